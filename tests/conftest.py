@@ -1,8 +1,11 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+gc.set_threshold(50_000)  # compiling kernels makes millions of lasting objects
 
 settings.register_profile(
     "seeded",

@@ -142,7 +142,19 @@ def _instantiate(kernel: AnyKernel, variant: Variant) -> FunctionType:
     return function
 
 
-class _PartLibrary(codegen.JITCodeLibrary):
+class _Library(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Only at -O1. Until callees are inlined, a loop round a filter's whole step looks small,
+        and -O3 would copy it for each test that it can hoist.
+        """
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager(opt=1)
+                passes.run(function, builder)
+
+
+class _PartLibrary(_Library):
     """Holds a callee as IR. Only the entry point that links it is optimised and assembled."""
 
     def add_ir_module(self, module: Any) -> None:
@@ -169,7 +181,9 @@ def compile_part(kernel: AnyKernel, variant: Variant, argument_types: tuple[Any,
 def compile_entry(
     kernel: AnyKernel, variant: Variant, argument_types: tuple[Any, ...], release_gil: bool
 ) -> Any:
-    return _compile(kernel, variant, argument_types, None, {"release_gil": release_gil})
+    library = _Library(cpu_target.target_context.codegen(), kernel.function.__name__)
+    library.enable_object_caching()
+    return _compile(kernel, variant, argument_types, library, {"release_gil": release_gil})
 
 
 def _compile(
