@@ -1,5 +1,7 @@
 """Time, kept in whole ticks so that it never loses precision, and differenced before narrowing."""
 
+import numpy as np
+
 from rtspec.kernels.lang import (
     HOST,
     Added,
@@ -101,16 +103,20 @@ def advance_to_tick(clock: Clock, now: uint32) -> int:
 @kernel(host=True)
 def snapped(ticks: double) -> double:
     """A count that is whole but for rounding becomes whole."""
-    nearest = double(int(ticks + 0.5))
+    nearest: double = np.floor(ticks + 0.5)
     return nearest if abs(ticks - nearest) <= 5e-16 * ticks else ticks
 
 
 @kernel(host=True)
+def split_ticks(elapsed: double) -> tuple[uint64, uint32]:
+    """Whole ticks, and the fraction of one."""
+    return uint64(int(elapsed)), uint32((elapsed - np.floor(elapsed)) * 2.0**32)
+
+
+@kernel(host=True)
 def set_elapsed(clock: Clock, t: double, elapsed: double) -> None:
-    ticks = int(elapsed)
     clock.newest_s = t
-    clock.ticks = uint64(ticks)
-    clock.fraction = uint32(int((elapsed - double(ticks)) * 4294967296.0))
+    clock.ticks, clock.fraction = split_ticks(elapsed)
     clock.elapsed = elapsed
 
 

@@ -181,6 +181,35 @@ def process(
 
 
 @kernel(host=True)
+def process_part(
+    s: Stream,
+    times: Doubles,
+    doubles: Doubles,
+    floats: Floats,
+    noise_vars: Doubles,
+    statuses: Uint8s,
+    results: Reals,
+    spectra: Reals,
+    every: int,
+    first: int,
+    end: int,
+) -> int:
+    """`process`, for the samples from `first` up to `end`. Empty vectors stay empty."""
+    width, bins = len(results) // len(times), len(spectra) // len(times)
+    return process(
+        s,
+        times[first:end],
+        doubles[min(first, len(doubles)) : end],
+        floats[min(first, len(floats)) : end],
+        noise_vars[min(first, len(noise_vars)) : end],
+        statuses[min(first, len(statuses)) : end],
+        results[first * width : end * width],
+        spectra[first * bins : end * bins],
+        every,
+    )
+
+
+@kernel(host=True)
 def process_with_residuals(
     s: Stream,
     times: Doubles,
@@ -193,22 +222,12 @@ def process_with_residuals(
     residuals: Reals,
     every: int,
 ) -> int:
-    """`process`, which also gives each used sample's residual. Empty vectors slice to empty."""
-    count = len(times)
-    width, bins = len(results) // max(count, 1), len(spectra) // max(count, 1)
+    """`process`, which also gives each used sample's residual."""
     used = i = 0
-    while i < count:
-        end = i + 1 if len(residuals) else count
-        taken = process(
-            s,
-            times[i:end],
-            doubles[min(i, len(doubles)) : end],
-            floats[min(i, len(floats)) : end],
-            noise_vars[min(i, len(noise_vars)) : end],
-            statuses[min(i, len(statuses)) : end],
-            results[i * width : end * width],
-            spectra[i * bins : end * bins],
-            every,
+    while i < len(times):
+        end = i + 1 if len(residuals) else len(times)
+        taken = process_part(
+            s, times, doubles, floats, noise_vars, statuses, results, spectra, every, i, end
         )
         if taken > 0 and len(residuals) > 0:
             residuals[i] = read_residual(s.filter)

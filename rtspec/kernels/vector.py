@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtspec.kernels.lang import Reals, Variant, kernel, real
-from rtspec.kernels.simd.vector import lower_copy, lower_dot
+from rtspec.kernels.simd.vector import lower_dot
 
 
 def block_size(variant: Variant) -> int:
@@ -24,12 +24,3 @@ def dot(a: Reals, b: Reals, size: int) -> real:
 
 
 dot.simd = lower_dot
-
-
-@kernel
-def copy(target: Reals, source: Reals, size: int) -> None:
-    for i in range(size):
-        target[i] = source[i]
-
-
-copy.simd = lower_copy

@@ -24,8 +24,8 @@ from rtspec.kernels.vector import padded_size
 
 SCALES = 1e-15, 1e15  # of frequencies, rates and times: their products must fit float32
 MOST_KEPT = 8192  # samples; with more in a memory, uneven times add little noise to a bin
-BYTES_AHEAD = 8192  # of sines that the host prepares together: they must stay in its cache
-ROWS_AHEAD = 16, 32  # with fewer, looking ahead gains nothing
+BYTES_AHEAD = 16384  # of sines that the host prepares together: they must stay in its cache
+ROWS_AHEAD = 16, 64  # with fewer, looking ahead gains nothing
 LEAK_MEMORIES = 100  # the time constant of the leak on unseen coefficients
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from rtspec.kernels.bayes.estimate import AFTER_COLLAPSE, add_stale_power, fade_now
-from rtspec.kernels.bayes.model import limit_variance, predict
+from rtspec.kernels.bayes.model import fill_basis, limit_variance, predict
 from rtspec.kernels.bayes.update import Bayes
 from rtspec.kernels.clock import Clock
 from rtspec.kernels.compensated import add_exactly
@@ -102,7 +102,8 @@ def step_channels(s: Bank, clock: Clock, x: real) -> int:
         for channel in range(s.width):
             s.means[leaking, channel] *= model.leak
     fade = fade_now(s.shared)
-    offset_gain, variance = predict(model, clock)
+    fill_basis(model, clock)
+    offset_gain, variance = predict(model, model.basis)
     scale = scale_gain(s, offset_gain, variance)
     predict_channels(s)
     find_surprises(s, cursor, scale, variance, fade)

@@ -15,12 +15,14 @@ from rtspec.kernels.lang import (
     Scratch,
     Struct,
     by_precision,
+    generic,
     kernel,
     real,
+    uint64,
 )
 from rtspec.kernels.limits import HUGE, QUIET
 from rtspec.kernels.ring import Ring, ring_claim
-from rtspec.kernels.status import OK, OUTLIER
+from rtspec.kernels.status import MISSING, OK, OUTLIER
 
 # The largest variance, beside the noise's, that the update can subtract from and keep its digits.
 WIDEST = by_precision(1e4, 1e12)
@@ -81,6 +83,15 @@ class Estimate(Struct):
     variance_exponent_rest: real
 
 
+@generic
+def measure(s: Estimate, ticks: uint64, basis: Reals, x: real, noise: real) -> int:
+    """Take a measured sample whose basis is ready, `idle_s` after the one before. Return a status.
+
+    `noise` is its noise variance over the nominal one.
+    """
+    return MISSING
+
+
 @kernel
 def take_noise_ratio(s: Estimate) -> real:
     """The noise variance of this sample alone, over the nominal one."""
@@ -96,24 +107,26 @@ def fade_now(s: Estimate) -> real:
 
 
 @kernel
-def begin_sample(s: Estimate, x: real) -> None:
-    """Start the offset at the first sample, and a new sum of stale power with each round."""
-    if not s.started:
-        s.started = True
-        s.offset = x if s.centred else 0.0
+def start_at(s: Estimate, x: real) -> None:
+    s.started = True
+    s.offset = x if s.centred else 0.0
+
+
+@kernel
+def begin_sample(s: Estimate) -> None:
+    """Each round of the cursor starts a new sum of stale power."""
     if s.model.cursor == 0:
         s.stale_power = 0.0
     s.fade = fade_now(s)
 
 
 @kernel
-def keep_sample(s: Estimate, step_s: real, x: real) -> None:
-    """Called while the host waits for the innovation, when it costs least."""
+def keep_sample(s: Estimate, step_s: real, x: real, weight: real) -> None:
     if HOST:
-        slot = ring_claim(s.recent)
-        s.recent.rows[slot, 0] = step_s
-        s.recent.rows[slot, 1] = x
-        s.recent.rows[slot, 2] = 0.0  # until the gate admits it
+        row = s.recent.rows[ring_claim(s.recent)]
+        row[0] = step_s
+        row[1] = x
+        row[2] = weight
 
 
 @kernel
@@ -236,7 +249,6 @@ def add_to_sums(s: Estimate, surprise: real, noise: real) -> None:
     misfit = misfit_of(surprise)
     if HOST:
         add_to_likelihood(s, misfit, s.innovation_var)
-        s.recent.rows[s.recent.newest, 2] = 1.0 / noise
     fade = s.fade
     keep = s.keep
     if fade > 0.0:

@@ -28,7 +28,6 @@ class Grid(Struct):
     cursor: int  # the guards check one coefficient a sample, in turn: this one is next
     basis: Scratch[Reals]  # c
     # Samples that the host has prepared. The table has no rows where that gains nothing.
-    prepared: Scratch[int]  # 1 + the row of the sample being taken, or 0
     values_ahead: Scratch[Reals]
     steps_ahead: Scratch[Reals]
     ticks_ahead: Scratch[Uint64s]

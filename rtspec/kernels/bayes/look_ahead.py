@@ -5,64 +5,72 @@ processor mostly waits for it. The first three links depend on the time alone, s
 worked out for several samples together, and overlap.
 """
 
+from rtspec.kernels.bayes.estimate import measure
 from rtspec.kernels.bayes.grid import prepare_basis
-from rtspec.kernels.clock import LAST_TICK, advance_through, snapped
-from rtspec.kernels.interface import step
-from rtspec.kernels.lang import Doubles, Floats, Reals, Uint8s, double, kernel, real, uint32, uint64
+from rtspec.kernels.clock import LAST_TICK, advance_through, snapped, split_ticks
+from rtspec.kernels.lang import Doubles, Floats, Reals, Uint8s, double, is_nan, kernel, real, uint64
 from rtspec.kernels.limits import HUGE, TINY
-from rtspec.kernels.resync import report_resync
-from rtspec.kernels.status import GAP, OK
-from rtspec.kernels.stream import Stream, process
+from rtspec.kernels.status import MISSING, OK
+from rtspec.kernels.stream import Stream, process_part, samples_used
+
+FEWEST = 8  # samples between two read-outs, for looking ahead to pay
 
 
 @kernel(host=True)
-def look_ahead(s: Stream, times: Doubles, doubles: Doubles, floats: Floats, first: int) -> int:
-    """Move the clock through the next samples, up to one that it might refuse. Return how many."""
+def count_plain(s: Stream, times: Doubles, doubles: Doubles, floats: Floats) -> int:
+    """How many leading samples the stream would pass on with no remark."""
+    clock = s.clock
+    if not (s.filter.started and times[0] >= clock.newest_s) or clock.resync.unreported:
+        return 0
+    count = len(times)
+    for i in range(len(times)):  # with no branch, so that it is vectorised
+        x = doubles[i] if len(doubles) else double(floats[i])
+        refused = (abs(x) > HUGE) | (not (times[i] - clock.origin_s) * clock.tick_hz < LAST_TICK)
+        count = min(count, i if refused else len(times))
+    for i in range(1, len(times)):
+        count = min(count, len(times) if times[i] >= times[i - 1] else i)
+    return count
+
+
+@kernel(host=True)
+def look_ahead(s: Stream, times: Doubles, doubles: Doubles, floats: Floats) -> None:
+    """Move the clock through the samples, and note each one's value, time and basis."""
     m, clock = s.filter.model, s.clock
-    most = min(len(m.values_ahead), len(times) - first) if clock.started else 0
-    newest_s, before, rows = clock.newest_s, clock.elapsed, 0
-    while rows < most:
-        t = times[first + rows]
-        x = doubles[first + rows] if len(doubles) else double(floats[first + rows])
-        elapsed = (t - clock.origin_s) * clock.tick_hz
-        if abs(x) > HUGE or not (t >= newest_s and elapsed < LAST_TICK):
-            break
-        elapsed = max(snapped(elapsed), before)
-        m.values_ahead[rows] = real(0.0 if abs(x) < TINY else x)
-        m.steps_ahead[rows] = real(elapsed - before) * clock.tick_s
-        m.ticks_ahead[rows] = uint64(int(elapsed))
-        m.fractions_ahead[rows] = uint32(int((elapsed - double(int(elapsed))) * 2.0**32))
-        newest_s, before, rows = t, elapsed, rows + 1
-    advance_through(clock, times[first:], rows)
-    return rows
-
-
-@kernel(host=True)
-def prepare_bases(s: Stream, rows: int) -> None:
-    """In a loop of its own: only short turns of a loop overlap. The clock ends where it was."""
-    m = s.filter.model
-    for row in range(rows):
-        s.clock.ticks = m.ticks_ahead[row]
-        s.clock.fraction = m.fractions_ahead[row]
-        prepare_basis(m, s.clock, m.bases_ahead[row])
+    before = earliest = clock.elapsed
+    for row in range(len(times)):
+        x = doubles[row] if len(doubles) else double(floats[row])
+        m.values_ahead[row] = real(0.0 if abs(x) < TINY else x)
+        elapsed = max(snapped((times[row] - clock.origin_s) * clock.tick_hz), earliest)
+        m.steps_ahead[row] = real(elapsed - before) * clock.tick_s
+        m.ticks_ahead[row], m.fractions_ahead[row] = split_ticks(elapsed)
+        before = elapsed
+    advance_through(clock, times, len(times))
+    # In a loop of its own: only short turns of a loop overlap. The clock ends where it was.
+    for row in range(len(times)):
+        clock.ticks = m.ticks_ahead[row]
+        clock.fraction = m.fractions_ahead[row]
+        prepare_basis(m, clock, m.bases_ahead[row])
 
 
 @kernel(host=True)
 def catch_up(s: Stream, rows: int, statuses: Uint8s) -> int:
     """Take the samples that the clock has passed, and return how many were used."""
     m = s.filter.model
-    used = 0
+    used = rows
+    for row in range(min(rows, len(statuses))):
+        statuses[row] = OK
     for row in range(rows):
-        s.clock.ticks = m.ticks_ahead[row]
-        s.clock.dt = m.steps_ahead[row]
-        m.prepared = row + 1
-        status = report_resync(s.clock.resync, step(s.filter, s.clock, m.values_ahead[row]))
-        m.values_ahead[row] = 0.0  # no NaN stays in the state
-        s.counts[status] += uint64(1)
-        used += int(status == OK or status >= GAP)
-        if len(statuses):
-            statuses[row] = status
-    m.prepared = 0
+        m.idle_s += m.steps_ahead[row]
+        x, status = m.values_ahead[row], MISSING
+        if not is_nan(x):
+            status = measure(s.filter, m.ticks_ahead[row], m.bases_ahead[row], x, 1.0)
+        if status != OK:
+            m.values_ahead[row] = 0.0  # no NaN stays in the state
+            s.counts[status] += uint64(1)
+            used -= 1
+            if len(statuses):
+                statuses[row] = status
+    s.counts[OK] += uint64(used)
     return used
 
 
@@ -79,18 +87,31 @@ def process_ahead(
     every: int,
 ) -> int:
     """`stream.process` takes what needs more than an update: refusals, variances and read-outs."""
-    plain = len(noise_vars) + len(results) + len(spectra) == 0
+    reads_out = len(results) + len(spectra) > 0
+    gains = len(noise_vars) == 0 and (every >= FEWEST or not reads_out)
     used = i = 0
     while i < len(times):
-        own = statuses[min(i, len(statuses)) :]
-        rows = look_ahead(s, times, doubles, floats, i) if plain else 0
+        most = len(s.filter.model.values_ahead)
+        most = min(most, -samples_used(s) % every) if reads_out else most
+        wide, narrow = doubles[min(i, len(doubles)) :], floats[min(i, len(floats)) :]
+        rows = count_plain(s, times[i : i + most], wide, narrow) if gains and most > 0 else 0
         if rows > 0:
-            prepare_bases(s, rows)
-            used += catch_up(s, rows, own)
+            look_ahead(s, times[i : i + rows], wide, narrow)
+            used += catch_up(s, rows, statuses[min(i, len(statuses)) :])
         else:
-            rows = 1 if plain else len(times)
-            wide, narrow = doubles[min(i, len(doubles)) :], floats[min(i, len(floats)) :]
-            now = times[i : i + rows]
-            used += process(s, now, wide, narrow, noise_vars, own, results, spectra, every)
+            rows = 1 if gains else len(times)
+            used += process_part(
+                s,
+                times,
+                doubles,
+                floats,
+                noise_vars,
+                statuses,
+                results,
+                spectra,
+                every,
+                i,
+                i + rows,
+            )
         i += rows
     return used

@@ -5,9 +5,9 @@ from typing import Any
 from rtspec.kernels.bayes.covariance import Covariance, covariance_at, scale_coefficient, sweep
 from rtspec.kernels.bayes.grid import Grid, fill_pairs, growth_of, variance_of
 from rtspec.kernels.clock import Clock, phase_now
-from rtspec.kernels.lang import HOST, Const, Uint64s, kernel, real, uint64
+from rtspec.kernels.lang import HOST, Const, Reals, Uint64s, kernel, real, uint64
 from rtspec.kernels.trig import QUARTER_TURN, phase_cosine
-from rtspec.kernels.vector import copy, dot
+from rtspec.kernels.vector import dot
 
 
 class Model(Grid):
@@ -50,23 +50,19 @@ def fill_basis(m: Model, clock: Clock) -> None:
 
 
 @kernel
-def predict(m: Model, clock: Clock) -> tuple[real, real]:
+def predict(m: Model, basis: Reals) -> tuple[real, real]:
     """Bring P up to now (eq 14) and set p.gain = P c. Return the offset's share of it, and c'P c.
 
     The process noise is that of the step before this sample; the paper prints the one before that.
     """
     dt = min(m.idle_s, m.longest_step_s)
     m.idle_s = 0.0
-    if HOST and m.prepared > 0:
-        copy(m.basis, m.bases_ahead[m.prepared - 1], m.p.size)
-    else:
-        fill_basis(m, clock)
-    offset_gain = sweep(m.p, m.basis, dt)
+    offset_gain = sweep(m.p, basis, dt)
     if HOST:
         m.p.upwards = not m.p.upwards
     m.p.corner = m.p.corner - m.p.offset_pending * m.p.offset_pending + m.p.offset_growth * dt
     offset_gain += m.p.corner
-    return offset_gain, max(offset_gain + dot(m.p.gain, m.basis, m.p.size), 0.0)
+    return offset_gain, max(offset_gain + dot(m.p.gain, basis, m.p.size), 0.0)
 
 
 @kernel

@@ -17,15 +17,16 @@ from rtspec.kernels.bayes.estimate import (
     if_admitted,
     keep_sample,
     less_offset,
+    measure,
     move_bin,
     move_offset,
+    start_at,
     take_noise_ratio,
 )
 from rtspec.kernels.bayes.grid import Grid, growth_of, prepare_basis, variance_of
 from rtspec.kernels.clock import Clock, phase_now
 from rtspec.kernels.interface import lose_phase, step
 from rtspec.kernels.lang import (
-    HOST,
     Const,
     Reals,
     Uint64s,
@@ -87,7 +88,6 @@ class Steady(Estimate):
 
 @step.register
 def steady_step(s: Steady, clock: Clock, x: real) -> int:
-    """One sample through the filter, whose mean is m and whose P is uncertainty x settled P."""
     noise = take_noise_ratio(s)
     s.model.idle_s += clock.dt
     if is_nan(x):
@@ -95,7 +95,21 @@ def steady_step(s: Steady, clock: Clock, x: real) -> int:
     if not s.started:
         s.model.lowest = x
         s.model.highest = x
-    begin_sample(s, x)
+        start_at(s, x)
+    # c = (1, sin 2 pi f t, cos 2 pi f t, ...)
+    predicted = predict_value(s.model, clock, s.model.basis, s.mean)
+    return correct_prediction(s, s.model.basis, predicted, x, noise)
+
+
+@measure.register
+def steady_measure(s: Steady, ticks: uint64, basis: Reals, x: real, noise: real) -> int:
+    return correct_prediction(s, basis, dot(basis, s.mean, s.model.count), x, noise)
+
+
+@kernel
+def correct_prediction(s: Steady, basis: Reals, predicted: real, x: real, noise: real) -> int:
+    """One sample through the filter, whose mean is m and whose P is uncertainty x settled P."""
+    begin_sample(s)
     step_s = s.model.idle_s
 
     # P += Z dt
@@ -104,16 +118,13 @@ def steady_step(s: Steady, clock: Clock, x: real) -> int:
     s.innovation_var = uncertainty * s.model.settled_var + noise
     # K = P c / S = boost x settled K
     boost = uncertainty * (1.0 + s.model.settled_var) / s.innovation_var
-    # e = x - c'm, where c = (1, sin 2 pi f t, cos 2 pi f t, ...)
-    basis = s.model.basis
-    if HOST and s.model.prepared > 0:
-        basis = s.model.bases_ahead[s.model.prepared - 1]
-    s.innovation = less_offset(s, x) - prediction(s, clock, basis)
+    # e = x - c'm
+    s.innovation = less_offset(s, x) - predicted
     surprise = s.innovation / sqrt(s.innovation_var)
-    keep_sample(s, step_s, x)
     check_next_coefficient(s)
     if admit(s, x, surprise) != OK:
         s.model.on_probation = s.model.probation  # the gains have lost a step
+        keep_sample(s, step_s, x, 0.0)
         return OUTLIER
     if has_diverged(s, x):
         start_again_safely(s)
@@ -124,6 +135,7 @@ def steady_step(s: Steady, clock: Clock, x: real) -> int:
         apply_gains(s, gains, basis, change, s.fade, s.keep)
         move_offset(s, s.model.offset_gain * change)
         s.model.uncertainty -= s.model.fall * boost * s.model.uncertainty
+    keep_sample(s, step_s, x, 1.0 / noise)
     add_to_sums(s, surprise, noise)
     return OK
 
@@ -181,13 +193,6 @@ predict_value.simd = lower_predict_value
 @prepare_basis.register
 def steady_prepare_basis(m: SteadyModel, clock: Clock, basis: Reals) -> None:
     predict_value(m, clock, basis, basis)
-
-
-@kernel
-def prediction(s: Steady, clock: Clock, basis: Reals) -> real:
-    if HOST and s.model.prepared > 0:
-        return dot(basis, s.mean, s.model.count)
-    return predict_value(s.model, clock, basis, s.mean)
 
 
 @kernel

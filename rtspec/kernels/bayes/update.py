@@ -16,14 +16,16 @@ from rtspec.kernels.bayes.estimate import (
     if_admitted,
     keep_sample,
     less_offset,
+    measure,
     move_bin,
     move_offset,
+    start_at,
     take_noise_ratio,
 )
-from rtspec.kernels.bayes.model import Model, limit_variance, predict
+from rtspec.kernels.bayes.model import Model, fill_basis, limit_variance, predict
 from rtspec.kernels.clock import Clock
 from rtspec.kernels.interface import lose_phase, step
-from rtspec.kernels.lang import Added, is_nan, kernel, real, sqrt
+from rtspec.kernels.lang import Added, Reals, is_nan, kernel, real, sqrt, uint64
 from rtspec.kernels.simd.correct import lower_correct
 from rtspec.kernels.status import MISSING, OK
 from rtspec.kernels.vector import dot
@@ -43,25 +45,33 @@ class Bayes(Estimate):
 
 @step.register
 def bayes_step(s: Bayes, clock: Clock, x: real) -> int:
-    """One sample through the Kalman filter, whose mean is m and whose covariance is P."""
     noise = take_noise_ratio(s)
     s.model.idle_s += clock.dt
     if is_nan(x):
         return MISSING
-    begin_sample(s, x)
+    if not s.started:
+        start_at(s, x)
+    # c = (1, sin 2 pi f t, cos 2 pi f t, ...)
+    fill_basis(s.model, clock)
+    return measure(s, clock.ticks, s.model.basis, x, noise)
+
+
+@measure.register
+def bayes_measure(s: Bayes, ticks: uint64, basis: Reals, x: real, noise: real) -> int:
+    """One sample through the Kalman filter, whose mean is m and whose covariance is P."""
+    begin_sample(s)
     step_s = s.model.idle_s
     guard_one_coefficient(s)
 
-    # P += Z dt;  c = (1, sin 2 pi f t, cos 2 pi f t, ...)
-    offset_gain, predicted_var = predict(s.model, clock)
+    # P += Z dt
+    offset_gain, predicted_var = predict(s.model, basis)
     # S = c'P c + noise
     s.innovation_var = predicted_var + noise
     scale = 1.0 / sqrt(s.innovation_var)
     # e = x - c'm
-    s.innovation = less_offset(s, x) - dot(s.model.basis, s.mean, s.model.p.size)
+    s.innovation = less_offset(s, x) - dot(basis, s.mean, s.model.p.size)
     surprise = s.innovation * scale
-    keep_sample(s, step_s, x)
-    note_time(s.bursts, clock.ticks, step_s, s.mean)
+    note_time(s.bursts, ticks, step_s, s.mean)
     status = admit(s, x, surprise)
     # u = P c / sqrt(S);  m += u e / sqrt(S);  P -= u u', during the next prediction
     scale = scale if status == OK else 0.0
@@ -69,6 +79,7 @@ def bayes_step(s: Bayes, clock: Clock, x: real) -> int:
     s.model.p.offset_pending = offset_gain * scale
     move_offset(s, s.model.p.offset_pending * if_admitted(s, surprise))
 
+    keep_sample(s, step_s, x, 1.0 / noise if status == OK else 0.0)
     if status == OK:
         add_to_sums(s, surprise, noise)
     return status

@@ -65,14 +65,11 @@ def lower_predict_value(v: Lanes, m: Fields, clock: Fields, basis: Memory, mean:
             two_cosines = b.fadd(cosine, cosine)
             with v.loop(0, m.count, RUN * v.width) as first:
                 c = now.of_bins(m, first)
-                this = v.variable(c)
-                following = v.variable(v.fma(v.swap(c), sine, b.fmul(c, cosine)))
-                end = b.add(first, I64(RUN * v.width))
-                with v.loop(first, b.select(b.icmp_signed("<", end, m.count), end, m.count)) as i:
-                    basis[i] = c = b.load(this)
+                following = v.fma(v.swap(c), sine, b.fmul(c, cosine))
+                for i in v.unrolled(first, m.count, RUN):
+                    basis[i] = c
                     b.store(v.fma(c, mean[i], b.load(total)), total)
-                    b.store(b.load(following), this)
-                    b.store(v.fma(two_cosines, b.load(following), b.fneg(c)), following)
+                    c, following = following, v.fma(two_cosines, following, b.fneg(c))
         with otherwise, v.loop(0, m.count) as i:
             basis[i] = c = now.of_bins(m, i)
             b.store(v.fma(c, mean[i], b.load(total)), total)

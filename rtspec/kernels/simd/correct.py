@@ -5,35 +5,35 @@ from typing import Any
 from rtspec.kernels.simd.lanes import Fields, Lanes, Memory, lowering
 
 
-def _move_bins(v: Lanes, s: Fields, i: Any, change: Any, fade: Any, keep: Any) -> None:
-    b = v.builder
-    kept = b.fmul(keep, s.motion[i])
-    s.mean[i] = mean = b.fadd(s.mean[i], change)
+def _move_bins(v: Lanes, s: Fields, i: Any, gain: Any, weights: tuple[Any, Any, Any]) -> None:
+    b, (change, of_terms, keep) = v.builder, weights
+    s.mean[i] = mean = v.fma(gain, change, s.mean[i])
     # Even lanes add a db - b da, odd lanes fade (a a + b b).
-    a, with_a = v.twice(mean, 0), v.swap(v.alternate(mean, change))
-    of_b = b.fmul(v.twice(mean, 1), v.alternate(change, mean))
-    terms = v.alternate(v.fma(a, with_a, b.fneg(of_b)), v.fma(a, with_a, of_b))
-    s.motion[i] = v.fma(terms, v.alternate(v.splat(1.0), fade), kept)
+    swapped, own = v.swap(mean), v.alternate(v.swap(gain), mean)
+    other = b.fmul(swapped, v.alternate(gain, swapped))
+    terms = v.alternate(v.fma(mean, own, b.fneg(other)), v.fma(mean, own, other))
+    s.motion[i] = v.fma(terms, of_terms, b.fmul(keep, s.motion[i]))
+
+
+def _weights(v: Lanes, change: Any, fade: Any, keep: Any) -> tuple[Any, Any, Any]:
+    return v.splat(change), v.alternate(v.splat(change), v.splat(fade)), v.splat(keep)
 
 
 @lowering
 def lower_correct(v: Lanes, s: Fields, scale: Any, surprise: Any, fade: Any, keep: Any) -> None:
-    b, p = v.builder, s.model.p
-    scale, surprise, fade, keep = map(v.splat, (scale, surprise, fade, keep))
+    p, scale, weights = s.model.p, v.splat(scale), _weights(v, surprise, fade, keep)
     with v.loop(0, p.size) as i:
-        p.pending[i] = pending = b.fmul(p.gain[i], scale)
-        _move_bins(v, s, i, b.fmul(pending, surprise), fade, keep)
+        p.pending[i] = pending = v.builder.fmul(p.gain[i], scale)
+        _move_bins(v, s, i, pending, weights)
 
 
 @lowering
 def lower_apply_gains(
     v: Lanes, s: Fields, gains: Memory, basis: Memory, change: Any, fade: Any, keep: Any
 ) -> None:
-    b = v.builder
-    change, fade, keep = map(v.splat, (change, fade, keep))
-    again = gains.afresh()  # read twice, as a load can double lanes at no cost
+    b, weights = v.builder, _weights(v, change, fade, keep)
     with v.loop(0, s.model.count) as i:
-        along, across, c = v.twice(gains[i], 0), v.twice(again[i], 1), basis[i]
-        turn = b.fmul(across, v.swap(c))
+        pair, c = gains[i], basis[i]
+        along, turn = v.twice(pair, 0), b.fmul(v.twice(pair, 1), v.swap(c))
         gain = v.alternate(v.fma(along, c, turn), v.fma(along, c, b.fneg(turn)))
-        _move_bins(v, s, i, b.fmul(gain, change), fade, keep)
+        _move_bins(v, s, i, gain, weights)

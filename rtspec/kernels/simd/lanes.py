@@ -122,6 +122,20 @@ class Lanes:
         builder.cbranch(again, body, after).set_metadata("llvm.loop", self._as_written())
         builder.position_at_end(after)
 
+    def unrolled(self, start: Any, stop: Any, most: int) -> Iterator[Any]:
+        """`loop` for at most `most` vectors, written out: values pass from one turn to the next."""
+        builder = self.builder
+        after = builder.append_basic_block("lanes.after")
+        for turn in range(most):
+            at = builder.add(start, I64(turn * self.width), flags=["nsw", "nuw"])
+            if turn:
+                body = builder.append_basic_block("lanes.body")
+                builder.cbranch(builder.icmp_signed("<", at, stop), body, after)
+                builder.position_at_end(body)
+            yield at
+        builder.branch(after)
+        builder.position_at_end(after)
+
     def _as_written(self) -> Any:
         """Metadata that stops LLVM from unrolling a loop: most run only a few times."""
         module = self.builder.module

@@ -1,4 +1,4 @@
-"""The dot product, and copying."""
+"""The dot product."""
 
 from typing import Any
 
@@ -11,9 +11,3 @@ def lower_dot(v: Lanes, a: Memory, b: Memory, size: Any) -> Any:
     with v.loop(0, size) as i:
         v.builder.store(v.fma(a[i], b[i], v.builder.load(total)), total)
     return v.total(v.builder.load(total))
-
-
-@lowering
-def lower_copy(v: Lanes, target: Memory, source: Memory, size: Any) -> None:
-    with v.loop(0, size) as i:
-        target[i] = source.afresh()[i]  # or LLVM would call memcpy
