@@ -9,7 +9,7 @@ def _move_bins(v: Lanes, s: Fields, i: Any, gain: Any, weights: tuple[Any, Any, 
     b, (change, of_terms, keep) = v.builder, weights
     s.mean[i] = mean = v.fma(gain, change, s.mean[i])
     # Even lanes add a db - b da, odd lanes fade (a a + b b).
-    swapped, own = v.swap(mean), v.alternate(v.swap(gain), mean)
+    swapped, own = v.fenced(v.swap(mean)), v.alternate(v.fenced(v.swap(gain)), mean)
     other = b.fmul(swapped, v.alternate(gain, swapped))
     terms = v.alternate(v.fma(mean, own, b.fneg(other)), v.fma(mean, own, other))
     s.motion[i] = v.fma(terms, of_terms, b.fmul(keep, s.motion[i]))
@@ -32,8 +32,9 @@ def lower_apply_gains(
     v: Lanes, s: Fields, gains: Memory, basis: Memory, change: Any, fade: Any, keep: Any
 ) -> None:
     b, weights = v.builder, _weights(v, change, fade, keep)
+    again = gains.afresh()  # read twice, as a load can double lanes at no cost
     with v.loop(0, s.model.count) as i:
-        pair, c = gains[i], basis[i]
-        along, turn = v.twice(pair, 0), b.fmul(v.twice(pair, 1), v.swap(c))
+        c = basis[i]
+        along, turn = v.twice(gains[i], 0), b.fmul(v.twice(again[i], 1), v.swap(c))
         gain = v.alternate(v.fma(along, c, turn), v.fma(along, c, b.fneg(turn)))
-        _move_bins(v, s, i, gain, weights)
+        _move_bins(v, s, i, v.fenced(gain), weights)

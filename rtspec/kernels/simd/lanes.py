@@ -65,6 +65,10 @@ class Lanes:
             [lane + self.width * (lane & 1) for lane in range(self.width)], even, odd
         )
 
+    def fenced(self, value: Any) -> Any:
+        """The same value. LLVM will not merge the shuffles around it into one dear one."""
+        return self.call("arithmetic.fence", value)
+
     def call(self, name: str, *args: Any) -> Any:
         kind = args[0].type
         signature = ir.FunctionType(kind, [kind] * len(args))
@@ -159,7 +163,10 @@ class Memory:
         """The same memory, from which LLVM will not hoist loads, only to spill them."""
         kind = self.data.type
         nothing = ir.InlineAsm(ir.FunctionType(kind, [kind]), "", "=r,0", side_effect=True)
-        return Memory(self.lanes, self.lanes.builder.call(nothing, [self.data]), self.field)
+        same = self.lanes.builder.call(nothing, [self.data], attrs=["nounwind"])
+        # Or it would count as a write to every field. llvmlite does not know this attribute.
+        set.add(same.attributes, "memory(inaccessiblemem: readwrite)")
+        return Memory(self.lanes, same, self.field)
 
     def load(self, at: Any, kind: Any = None) -> Any:
         builder = self.lanes.builder
