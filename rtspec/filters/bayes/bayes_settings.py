@@ -165,6 +165,7 @@ def grid_values(d: Design, variant: Variant) -> dict[str, Any]:
     size = padded_size(bins * d.per_bin, variant)
     turns = as_phases(Fraction(f) / Fraction(d.tick_hz) for f in d.freqs_hz.tolist())
     rows = min(BYTES_AHEAD // (size * np.dtype(variant.real).itemsize), ROWS_AHEAD[1])
+    rows -= rows % 8  # their times are read a vector at once
     if rows < ROWS_AHEAD[0] or variant.portable or d.phases_rad is not None:
         rows = 0
     return {

@@ -61,11 +61,12 @@ def new_steady_model(d: Design, variant: Variant) -> SteadyModel:
     fourier_boost = np.median(spacings_hz) / d.rate_hz / fall
     # No even step may fold the grid onto itself.
     even = np.clip((d.rate_hz / (2 * d.freqs_hz.max()) - 1) / 4, 1e-6, EVEN)
-    strides = _strides(d)
+    grid, strides = grid_values(d, variant), _strides(d)
     return SteadyModel(
-        **grid_values(d, variant),
+        **grid,
         evenly_spaced=strides.any(),
         strides=strides,
+        turns_ahead=np.zeros(2 * len(grid["ticks_ahead"])),
         settled_gains=_side_by_side(gains.along, gains.across, size),
         safe_gains=_side_by_side(gains.safe, 0 * gains.safe, size),
         offset_gain=gains.along[0],

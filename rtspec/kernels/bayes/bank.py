@@ -114,7 +114,7 @@ def step_channels(s: Bank, clock: Clock, x: real) -> int:
 @kernel
 def scale_gain(s: Bank, offset_gain: real, variance: real) -> real:
     p = s.shared.model.p
-    scale = 1.0 / sqrt(variance + 1.0)
+    scale = sqrt(variance + 1.0) * (1.0 / (variance + 1.0))
     for i in range(p.size):
         p.pending[i] = p.gain[i] * scale
     p.offset_pending = offset_gain * scale

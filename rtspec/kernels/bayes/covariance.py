@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from rtspec.kernels.lang import Const, Reals, Scratch, Specialised, Struct, Variant, kernel, real
 from rtspec.kernels.simd.covariance import lower_sweep
-from rtspec.kernels.vector import block_size, padded_size
+from rtspec.kernels.vector import block_size, dot, padded_size
 
 
 class Covariance(Struct):
@@ -110,11 +110,11 @@ def scale_coefficient(p: Covariance, i: int, factor: real) -> None:
 
 
 @kernel
-def sweep(p: Covariance, c: Reals, dt: real) -> real:
+def sweep(p: Covariance, c: Reals, dt: real) -> tuple[real, real]:
     """Apply the pending downdate, add dt seconds of process noise, and set gain = P (1, c).
 
-    Returns border . c; the offset's own variance is left to the caller. Four rows are walked
-    together, so that each column's values are fetched once for all four.
+    Returns border . c and gain . c; the offset's own variance is left to the caller. Four rows
+    are walked together, so that each column's values are fetched once for all four.
     """
     offset_pending = p.offset_pending
     block = p.blocks
@@ -182,7 +182,7 @@ def sweep(p: Covariance, c: Reals, dt: real) -> real:
         p.gain[i + 2] = g2 + p20 * c0 + p21 * c1 + p22 * c2 + p32 * c3
         p.gain[i + 3] = g3 + p30 * c0 + p31 * c1 + p32 * c2 + p33 * c3
         block = block[16:]
-    return offset_gain
+    return offset_gain, dot(p.gain, c, p.size)
 
 
 sweep.simd = lower_sweep

@@ -63,7 +63,15 @@ def fill_pairs(m: Grid, clock: Clock, basis: Reals) -> None:
 fill_pairs.simd = lower_fill_pairs
 
 
+@kernel(host=True)
+def set_clock_to(m: Grid, clock: Clock, row: int) -> None:
+    clock.ticks = m.ticks_ahead[row]
+    clock.fraction = m.fractions_ahead[row]
+
+
 @generic
-def prepare_basis(m: Grid, clock: Clock, basis: Reals) -> None:
-    """Write the basis as the model's own step would."""
-    fill_pairs(m, clock, basis)
+def prepare_bases(m: Grid, clock: Clock, rows: int) -> None:
+    """Write each row's basis as the model's own step would. The clock is at the last row."""
+    for row in range(rows):
+        set_clock_to(m, clock, row)
+        fill_pairs(m, clock, m.bases_ahead[row])

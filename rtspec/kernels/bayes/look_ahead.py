@@ -6,7 +6,7 @@ worked out for several samples together, and overlap.
 """
 
 from rtspec.kernels.bayes.estimate import measure
-from rtspec.kernels.bayes.grid import prepare_basis
+from rtspec.kernels.bayes.grid import prepare_bases
 from rtspec.kernels.clock import LAST_TICK, advance_through, snapped, split_ticks
 from rtspec.kernels.lang import Doubles, Floats, Reals, Uint8s, double, is_nan, kernel, real, uint64
 from rtspec.kernels.limits import HUGE, TINY
@@ -45,11 +45,7 @@ def look_ahead(s: Stream, times: Doubles, doubles: Doubles, floats: Floats) -> N
         m.ticks_ahead[row], m.fractions_ahead[row] = split_ticks(elapsed)
         before = elapsed
     advance_through(clock, times, len(times))
-    # In a loop of its own: only short turns of a loop overlap. The clock ends where it was.
-    for row in range(len(times)):
-        clock.ticks = m.ticks_ahead[row]
-        clock.fraction = m.fractions_ahead[row]
-        prepare_basis(m, clock, m.bases_ahead[row])
+    prepare_bases(m, clock, len(times))
 
 
 @kernel(host=True)

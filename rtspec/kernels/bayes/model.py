@@ -7,7 +7,6 @@ from rtspec.kernels.bayes.grid import Grid, fill_pairs, growth_of, variance_of
 from rtspec.kernels.clock import Clock, phase_now
 from rtspec.kernels.lang import HOST, Const, Reals, Uint64s, kernel, real, uint64
 from rtspec.kernels.trig import QUARTER_TURN, phase_cosine
-from rtspec.kernels.vector import dot
 
 
 class Model(Grid):
@@ -57,12 +56,12 @@ def predict(m: Model, basis: Reals) -> tuple[real, real]:
     """
     dt = min(m.idle_s, m.longest_step_s)
     m.idle_s = 0.0
-    offset_gain = sweep(m.p, basis, dt)
+    offset_gain, along_c = sweep(m.p, basis, dt)
     if HOST:
         m.p.upwards = not m.p.upwards
     m.p.corner = m.p.corner - m.p.offset_pending * m.p.offset_pending + m.p.offset_growth * dt
     offset_gain += m.p.corner
-    return offset_gain, max(offset_gain + dot(m.p.gain, basis, m.p.size), 0.0)
+    return offset_gain, max(offset_gain + along_c, 0.0)
 
 
 @kernel

@@ -23,12 +23,13 @@ from rtspec.kernels.bayes.estimate import (
     start_at,
     take_noise_ratio,
 )
-from rtspec.kernels.bayes.grid import Grid, growth_of, prepare_basis, variance_of
+from rtspec.kernels.bayes.grid import Grid, growth_of, prepare_bases, set_clock_to, variance_of
 from rtspec.kernels.clock import Clock, phase_now
 from rtspec.kernels.interface import lose_phase, step
 from rtspec.kernels.lang import (
     Const,
     Reals,
+    Scratch,
     Uint64s,
     by_precision,
     is_nan,
@@ -38,7 +39,7 @@ from rtspec.kernels.lang import (
     uint64,
 )
 from rtspec.kernels.limits import QUIET
-from rtspec.kernels.simd.basis import lower_predict_value
+from rtspec.kernels.simd.basis import lower_predict_value, lower_prepare_bases
 from rtspec.kernels.simd.correct import lower_apply_gains
 from rtspec.kernels.status import MISSING, OK, OUTLIER
 from rtspec.kernels.trig import QUARTER_TURN, phase_cosine
@@ -54,6 +55,7 @@ class SteadyModel(Grid):
 
     evenly_spaced: Const[bool]
     strides: Const[Uint64s]  # if so, the turns a tick between bins that are 1, 2, 4 and 8 apart
+    turns_ahead: Scratch[Reals]  # and the sine and cosine of one of those, for each prepared sample
     settled_gains: Const[Reals]  # (along, across) of each bin
     safe_gains: Const[Reals]  # the same, with nothing across
     offset_gain: Const[real]
@@ -190,9 +192,14 @@ def predict_value(m: SteadyModel, clock: Clock, basis: Reals, mean: Reals) -> re
 predict_value.simd = lower_predict_value
 
 
-@prepare_basis.register
-def steady_prepare_basis(m: SteadyModel, clock: Clock, basis: Reals) -> None:
-    predict_value(m, clock, basis, basis)
+@prepare_bases.register
+def steady_prepare_bases(m: SteadyModel, clock: Clock, rows: int) -> None:
+    for row in range(rows):
+        set_clock_to(m, clock, row)
+        predict_value(m, clock, m.bases_ahead[row], m.basis)
+
+
+steady_prepare_bases.simd = lower_prepare_bases
 
 
 @kernel

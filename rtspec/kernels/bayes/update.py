@@ -67,7 +67,7 @@ def bayes_measure(s: Bayes, ticks: uint64, basis: Reals, x: real, noise: real) -
     offset_gain, predicted_var = predict(s.model, basis)
     # S = c'P c + noise
     s.innovation_var = predicted_var + noise
-    scale = 1.0 / sqrt(s.innovation_var)
+    scale = sqrt(s.innovation_var) * (1.0 / s.innovation_var)  # both at once, on the host
     # e = x - c'm
     s.innovation = less_offset(s, x) - dot(basis, s.mean, s.model.p.size)
     surprise = s.innovation * scale

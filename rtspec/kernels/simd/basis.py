@@ -1,5 +1,6 @@
 """Sines and cosines of the whole grid, side by side in each vector."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -11,12 +12,18 @@ RUN = 8  # vectors from one exact sine to the next
 
 
 class _Now:
-    """Sines and cosines at the clock's time."""
+    """Sines and cosines at one time, or at a time for each pair of lanes."""
 
-    def __init__(self, v: Lanes, clock: Fields) -> None:
+    def __init__(self, v: Lanes, ticks: Any, fraction: Any) -> None:
         self.v, self.pairs = v, v.width // 2
-        self.ticks = v.splat(clock.ticks, self.pairs)
-        self.fraction = v.splat(v.builder.zext(clock.fraction, I64), self.pairs)
+        if ticks.type == I64:
+            ticks, fraction = v.splat(ticks, self.pairs), v.splat(fraction, self.pairs)
+        self.ticks, self.fraction = ticks, v.builder.zext(fraction, ticks.type)
+
+    def of_stride(self, m: Fields) -> Any:
+        """The turn from one vector of an evenly spaced grid to the next."""
+        stride = m.strides.load(self.pairs.bit_length() - 1, I64)
+        return self.of_rates(self.v.splat(stride, self.pairs))
 
     def of_bins(self, m: Fields, i: Any) -> Any:
         """The vector of the basis that starts at coefficient i."""
@@ -47,30 +54,56 @@ class _Now:
 @lowering
 def lower_fill_pairs(v: Lanes, m: Fields, clock: Fields, basis: Memory) -> None:
     """Padding may be filled too. It is harmless there, as its mean and covariance stay zero."""
-    now = _Now(v, clock)
+    now = _Now(v, clock.ticks, clock.fraction)
     with v.loop(0, m.count) as i:
         basis[i] = now.of_bins(m, i)
 
 
+def _turned(v: Lanes, m: Fields, now: _Now, sine: Any, cosine: Any) -> Iterator[tuple[Any, Any]]:
+    """Each vector of an evenly spaced basis, from two before it (Chebyshev), with its place."""
+    b = v.builder
+    sine, two_cosines = b.fmul(sine, v.constant([1.0, -1.0] * now.pairs)), b.fadd(cosine, cosine)
+    with v.loop(0, m.count, RUN * v.width) as first:
+        c = now.of_bins(m, first)
+        following = v.fma(v.swap(c), sine, b.fmul(c, cosine))
+        for i in v.unrolled(first, m.count, RUN):
+            yield i, c
+            c, following = following, v.fma(two_cosines, following, b.fneg(c))
+
+
 @lowering
 def lower_predict_value(v: Lanes, m: Fields, clock: Fields, basis: Memory, mean: Memory) -> Any:
-    """On an evenly spaced grid, each vector of bins follows from two before it (Chebyshev)."""
-    b, now, total = v.builder, _Now(v, clock), v.variable(v.zero)
+    b, now, total = v.builder, _Now(v, clock.ticks, clock.fraction), v.variable(v.zero)
     with b.if_else(m.evenly_spaced) as (evenly_spaced, otherwise):
         with evenly_spaced:
-            stride = m.strides.load(now.pairs.bit_length() - 1, I64)
-            turn = now.of_rates(v.splat(stride, now.pairs))
-            sine = b.fmul(v.twice(turn, 0), v.constant([1.0, -1.0] * now.pairs))
-            cosine = v.twice(turn, 1)
-            two_cosines = b.fadd(cosine, cosine)
-            with v.loop(0, m.count, RUN * v.width) as first:
-                c = now.of_bins(m, first)
-                following = v.fma(v.swap(c), sine, b.fmul(c, cosine))
-                for i in v.unrolled(first, m.count, RUN):
-                    basis[i] = c
-                    b.store(v.fma(c, mean[i], b.load(total)), total)
-                    c, following = following, v.fma(two_cosines, following, b.fneg(c))
+            turn = now.of_stride(m)
+            for i, c in _turned(v, m, now, v.twice(turn, 0), v.twice(turn, 1)):
+                basis[i] = c
+                b.store(v.fma(c, mean[i], b.load(total)), total)
         with otherwise, v.loop(0, m.count) as i:
             basis[i] = c = now.of_bins(m, i)
             b.store(v.fma(c, mean[i], b.load(total)), total)
     return v.total(b.load(total))
+
+
+@lowering
+def lower_prepare_bases(v: Lanes, m: Fields, clock: Fields, rows: Any) -> None:
+    """One vector holds the turns of several rows."""
+    b, pairs, bases = v.builder, v.width // 2, m.bases_ahead
+
+    def times(row: Any, count: int = 1) -> _Now:
+        wide, narrow = (ir.VectorType(kind, count) if count > 1 else kind for kind in (I64, I32))
+        return _Now(v, m.ticks_ahead.load(row, wide), m.fractions_ahead.load(row, narrow))
+
+    with b.if_else(m.evenly_spaced) as (evenly_spaced, otherwise):
+        with evenly_spaced:
+            with v.loop(0, rows, pairs) as row:
+                m.turns_ahead[b.add(row, row)] = times(row, pairs).of_stride(m)
+            with v.loop(0, rows, 1) as row:
+                turn = m.turns_ahead + b.add(row, row)
+                for i, c in _turned(v, m, times(row), turn.splat(0), turn.splat(1)):
+                    bases.row(row)[i] = c
+        with otherwise, v.loop(0, rows, 1) as row:
+            now = times(row)
+            with v.loop(0, m.count) as i:
+                bases.row(row)[i] = now.of_bins(m, i)

@@ -22,11 +22,7 @@ def lower_sweep(v: Lanes, p: Fields, c: Memory, dt: Any) -> Any:
 
     def on_diagonal(values: Memory, first: Any) -> None:
         """Downdate a block and add its noise. As it is symmetric, its columns give the gain."""
-        u, weights, identity = (
-            (pending + first).afresh(),
-            (c + first).afresh(),
-            v.identity().afresh(),
-        )
+        u, weights = (pending + first).afresh(), (c + first).afresh()
         minus_u = {at: b.fneg(u[at]) for at in parts}
         noise = {at: b.fmul((p.growth + first)[at], dt) for at in parts}
         chains = max(CHAINS // len(parts), 1)
@@ -36,7 +32,7 @@ def lower_sweep(v: Lanes, p: Fields, c: Memory, dt: Any) -> Any:
             for at in parts:
                 row = values[r * block + at]
                 if at <= r < at + v.width:
-                    row = v.fma(identity[(r - at) * v.width], noise[at], row)
+                    row = v.with_lane(r - at, b.fadd(row, noise[at]), row)
                 values[r * block + at] = row = v.fma(u_r, minus_u[at], row)
                 if 0 < r < chains:
                     sums[at].append(b.fmul(row, c_r))
@@ -81,11 +77,23 @@ def lower_sweep(v: Lanes, p: Fields, c: Memory, dt: Any) -> Any:
                 row_sums += left_of_diagonal(values, b.add(i, I64(r)), first)
             gain[i] = b.fadd(gain[i], v.totals(row_sums))
 
-    products = v.variable(v.zero)
-    with v.loop(0, p.size) as j:
-        gain[j] = p.border[j] = border = v.fma(pending[j], offset_pending, p.border[j])
-        b.store(v.fma(border, c[j], b.load(products)), products)
-    offset_gain = v.total(b.load(products))
-    with v.loop(0, p.size, block) as done:
-        sweep_strip(b.select(p.upwards, b.sub(b.sub(p.size, I64(block)), done), done))
-    return offset_gain
+    def sweep_all(size: Any) -> None:
+        for j in v.vectors(size):
+            gain[j] = p.border[j] = border = v.fma(pending[j], offset_pending, p.border[j])
+            b.store(v.fma(border, c[j], b.load(of_border)), of_border)
+        if isinstance(size, int):
+            on_diagonal(blocks, I64(0))
+        else:
+            with v.loop(0, size, block) as done:
+                sweep_strip(b.select(p.upwards, b.sub(b.sub(size, I64(block)), done), done))
+        for j in v.vectors(size):
+            b.store(v.fma(gain[j], c[j], b.load(of_gain)), of_gain)
+
+    of_border, of_gain = v.variable(v.zero), v.variable(v.zero)
+    # A single block needs no loop, and its gain stays in registers.
+    with b.if_else(b.icmp_signed("==", p.size, I64(block))) as (single, several):
+        with single:
+            sweep_all(block)
+        with several:
+            sweep_all(p.size)
+    return v.total(b.load(of_border)), v.total(b.load(of_gain))

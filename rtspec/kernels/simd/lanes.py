@@ -32,14 +32,6 @@ class Lanes:
     def constant(self, values: Sequence[float]) -> Any:
         return ir.Constant(self.vector, [float(value) for value in values])
 
-    def identity(self) -> "Memory":
-        """The rows of an identity matrix, as a constant in memory."""
-        rows = np.eye(self.width).ravel().tolist()
-        values = ir.Constant(ir.ArrayType(self.scalar, len(rows)), rows)
-        table = cgutils.global_constant(self.builder, "identity", values)
-        table.align = 64
-        return Memory(self, self.builder.bitcast(table, self.scalar.as_pointer()), "identity")
-
     def splat(self, value: Any, width: int | None = None) -> Any:
         width = width or self.width
         if not isinstance(value, ir.Value):
@@ -64,6 +56,9 @@ class Lanes:
         return self.shuffle(
             [lane + self.width * (lane & 1) for lane in range(self.width)], even, odd
         )
+
+    def with_lane(self, lane: int, of: Any, others: Any) -> Any:
+        return self.shuffle([k + self.width * (k == lane) for k in range(self.width)], others, of)
 
     def fenced(self, value: Any) -> Any:
         """The same value. LLVM will not merge the shuffles around it into one dear one."""
@@ -126,6 +121,14 @@ class Lanes:
         builder.cbranch(again, body, after).set_metadata("llvm.loop", self._as_written())
         builder.position_at_end(after)
 
+    def vectors(self, size: Any) -> Iterator[Any]:
+        """Where each vector of `size` reals starts: a loop, unless the size is a Python int."""
+        if isinstance(size, int):
+            yield from map(I64, range(0, size, self.width))
+        else:
+            with self.loop(0, size) as at:
+                yield at
+
     def unrolled(self, start: Any, stop: Any, most: int) -> Iterator[Any]:
         """`loop` for at most `most` vectors, written out: values pass from one turn to the next."""
         builder = self.builder
@@ -151,8 +154,11 @@ class Lanes:
 class Memory:
     """A kernel's vector, read and written a register at a time."""
 
-    def __init__(self, lanes: Lanes, data: Any, field: str) -> None:
-        self.lanes, self.data, self.field = lanes, data, field
+    def __init__(self, lanes: Lanes, data: Any, field: str, columns: Any = None) -> None:
+        self.lanes, self.data, self.field, self.columns = lanes, data, field, columns
+
+    def row(self, index: Any) -> "Memory":
+        return self + self.lanes.builder.mul(index, self.columns)
 
     def __add__(self, offset: Any) -> "Memory":
         offset = I64(offset) if isinstance(offset, int) else offset
@@ -198,7 +204,8 @@ class Fields:
         if layout.fields[name].is_struct:
             return Fields(lanes, StructType(layout.child(name)), value)
         if layout.fields[name].is_array:
-            return Memory(lanes, lanes.builder.extract_value(value, 0), name)
+            data, columns = (lanes.builder.extract_value(value, part) for part in (0, 2))
+            return Memory(lanes, data, name, columns)
         return value
 
 
@@ -216,6 +223,7 @@ def lowering(function: Callable[..., Any]) -> Callable[..., Any]:
                 return Memory(lanes, builder.extract_value(value, 0), "")
             return value
 
-        return function(lanes, *map(wrap, kinds, values))
+        result = function(lanes, *map(wrap, kinds, values))
+        return cgutils.pack_array(builder, result) if isinstance(result, tuple) else result
 
     return lower
