@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtspec.kernels.lang import Reals, Variant, kernel, real
-from rtspec.kernels.simd.vector import lower_dot
+from rtspec.kernels.simd.vector import lower_dot, lower_multiply_add
 
 
 def block_size(variant: Variant) -> int:
@@ -24,3 +24,11 @@ def dot(a: Reals, b: Reals, size: int) -> real:
 
 
 dot.simd = lower_dot
+
+
+@kernel
+def multiply_add(a: real, b: real, c: real) -> real:
+    return a * b + c
+
+
+multiply_add.simd = lower_multiply_add

@@ -23,6 +23,7 @@ from rtspec.kernels.lang import (
 from rtspec.kernels.limits import HUGE, QUIET
 from rtspec.kernels.ring import Ring, ring_claim
 from rtspec.kernels.status import MISSING, OK, OUTLIER
+from rtspec.kernels.vector import multiply_add
 
 # The largest variance, beside the noise's, that the update can subtract from and keep its digits.
 WIDEST = by_precision(1e4, 1e12)
@@ -253,10 +254,10 @@ def add_to_sums(s: Estimate, surprise: real, noise: real) -> None:
     keep = s.keep
     if fade > 0.0:
         weight = 1.0 / noise
-        s.samples = keep * s.samples + 1.0
-        s.span = keep * s.span + fade
-        s.span_squares = keep * s.span_squares + fade * fade
-        s.misfit = keep * s.misfit + misfit
-        s.bias = keep * s.bias + surprise
-        s.weight = keep * s.weight + weight
-        s.spread = keep * s.spread + s.innovation_var * weight
+        s.samples = multiply_add(keep, s.samples, 1.0)
+        s.span = multiply_add(keep, s.span, fade)
+        s.span_squares = multiply_add(keep, s.span_squares, fade * fade)
+        s.misfit = multiply_add(keep, s.misfit, misfit)
+        s.bias = multiply_add(keep, s.bias, surprise)
+        s.weight = multiply_add(keep, s.weight, weight)
+        s.spread = multiply_add(keep, s.spread, s.innovation_var * weight)

@@ -77,23 +77,28 @@ def lower_sweep(v: Lanes, p: Fields, c: Memory, dt: Any) -> Any:
                 row_sums += left_of_diagonal(values, b.add(i, I64(r)), first)
             gain[i] = b.fadd(gain[i], v.totals(row_sums))
 
-    def sweep_all(size: Any) -> None:
-        for j in v.vectors(size):
+    def start_gain(first: Any) -> None:
+        for at, total in of_border.items():
+            j = b.add(first, I64(at))
             gain[j] = p.border[j] = border = v.fma(pending[j], offset_pending, p.border[j])
-            b.store(v.fma(border, c[j], b.load(of_border)), of_border)
-        if isinstance(size, int):
-            on_diagonal(blocks, I64(0))
-        else:
-            with v.loop(0, size, block) as done:
-                sweep_strip(b.select(p.upwards, b.sub(b.sub(size, I64(block)), done), done))
-        for j in v.vectors(size):
-            b.store(v.fma(gain[j], c[j], b.load(of_gain)), of_gain)
+            b.store(v.fma(border, c[j], b.load(total)), total)
 
-    of_border, of_gain = v.variable(v.zero), v.variable(v.zero)
+    def project_gain(first: Any) -> None:
+        for at, total in of_gain.items():
+            b.store(v.fma((gain + first)[at], (c + first)[at], b.load(total)), total)
+
+    of_border, of_gain = ({at: v.variable(v.zero) for at in parts} for _ in range(2))
     # A single block needs no loop, and its gain stays in registers.
     with b.if_else(b.icmp_signed("==", p.size, I64(block))) as (single, several):
         with single:
-            sweep_all(block)
+            start_gain(I64(0))
+            on_diagonal(blocks, I64(0))
+            project_gain(I64(0))
         with several:
-            sweep_all(p.size)
-    return v.total(b.load(of_border)), v.total(b.load(of_gain))
+            with v.loop(0, p.size, block) as first:
+                start_gain(first)
+            with v.loop(0, p.size, block) as done:
+                sweep_strip(b.select(p.upwards, b.sub(b.sub(p.size, I64(block)), done), done))
+            with v.loop(0, p.size, block) as first:
+                project_gain(first)
+    return tuple(v.total(v.add([*map(b.load, sums.values())])) for sums in (of_border, of_gain))

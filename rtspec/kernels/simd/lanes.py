@@ -67,7 +67,9 @@ class Lanes:
     def call(self, name: str, *args: Any) -> Any:
         kind = args[0].type
         signature = ir.FunctionType(kind, [kind] * len(args))
-        name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
+        is_vector = isinstance(kind, ir.VectorType)
+        suffix = f"v{kind.count}{kind.element.intrinsic_name}" if is_vector else kind.intrinsic_name
+        name = f"llvm.{name}.{suffix}"
         return self.builder.call(
             cgutils.get_or_insert_function(self.builder.module, signature, name), args
         )
@@ -97,7 +99,8 @@ class Lanes:
             own = [lane + self.width * bool(lane & span) for lane in range(self.width)]
             across = [pick ^ span for pick in own]
             pairs = zip(rows[::2], rows[1::2], strict=True)
-            rows = [self.add([self.shuffle(own, *p), self.shuffle(across, *p)]) for p in pairs]
+            halves = ((self.fenced(self.shuffle(own, *p)), self.shuffle(across, *p)) for p in pairs)
+            rows = list(map(self.add, halves))
             span *= 2
         return rows[0]
 
@@ -120,14 +123,6 @@ class Lanes:
         again = builder.icmp_signed("<", following, I64(stop) if isinstance(stop, int) else stop)
         builder.cbranch(again, body, after).set_metadata("llvm.loop", self._as_written())
         builder.position_at_end(after)
-
-    def vectors(self, size: Any) -> Iterator[Any]:
-        """Where each vector of `size` reals starts: a loop, unless the size is a Python int."""
-        if isinstance(size, int):
-            yield from map(I64, range(0, size, self.width))
-        else:
-            with self.loop(0, size) as at:
-                yield at
 
     def unrolled(self, start: Any, stop: Any, most: int) -> Iterator[Any]:
         """`loop` for at most `most` vectors, written out: values pass from one turn to the next."""
