@@ -353,8 +353,16 @@ def test_covariance_takes_little_more_memory_than_its_result():
 
 
 @pytest.mark.parametrize("steady", [False, True])
-@pytest.mark.parametrize("resync_after", [None, 3])
-def test_looking_ahead_changes_no_bit(steady, resync_after):
+@pytest.mark.parametrize(
+    ("grid", "dtype", "resync_after", "every"),
+    [
+        (GRID, np.float64, None, 1),
+        (GRID[:7], np.float32, 3, 1),
+        (np.geomspace(2, 60, 21), np.float32, None, 8),
+        (np.arange(1.0, 91), np.float32, 3, 100),
+    ],
+)
+def test_looking_ahead_changes_no_bit(steady, grid, dtype, resync_after, every):
     rng = np.random.default_rng(0)
     t = naive.poisson_times(3000)
     t[:1000] = np.round(t[:1000], 3)
@@ -362,11 +370,17 @@ def test_looking_ahead_changes_no_bit(steady, resync_after):
     t[2000:] -= 7
     x[rng.choice(3000, 40)] = np.resize([np.nan, np.inf, 1e-300, 1e3], 40)
     t[rng.choice(3000, 20)] = np.resize([np.nan, np.inf, -1, 1e30], 20)
-    whole = BayesSpectrum(GRID, rate_hz=200, gate_sd=6, steady=steady, resync_after=resync_after)
+    options = {"gate_sd": 6, "steady": steady, "resync_after": resync_after, "dtype": dtype}
+    whole = BayesSpectrum(grid, rate_hz=200, **options)
     single, status = whole.fresh(), np.empty(3000, np.uint8)
-    whole.process(t, x, status=status)
-    assert status.tolist() == [single.update(*sample) for sample in zip(t, x, strict=True)]
+    out = whole.empty_results(3000) if every > 1 else None
+    whole.process(t, x, status=status, out=out, every=every)
+    for i in range(3000):
+        assert single.update(t[i], x[i]) == status[i]
+        if every > 1 and not np.isnan(out[i, 0]):
+            assert tuple(out[i]) == single.peak()
     assert pickle.dumps(whole) == pickle.dumps(single)
+    assert every == 1 or np.isfinite(out[:, 0]).sum() >= 1900 // every
 
 
 @pytest.mark.parametrize("steady", [False, True])
