@@ -1,17 +1,12 @@
 """The AR trackers beside plain C and padasip, on evenly spaced samples."""
 
 import ctypes
-import os
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import padasip
 import pytest
-from llvmlite import binding
 
-from bench.harness import Contender, build_c, c_builds, pointer, processing, race, uneven_tone
+from bench.harness import Contender, c_builds, pointer, processing, race, uneven_tone
 from rtspec import FadingAR, KalmanAR, LmsAR, VariableFadingAR
 
 RATE_HZ = 100.0
@@ -63,7 +58,7 @@ def race_plain_c(name, order, builds):
         for run, into in ((same_work, coefs), (bare, bare_coefs))
         for c in builds
     ]
-    ours, *theirs = race(processing(f, t, x), *rivals, rounds=31)
+    ours, *theirs = race(processing(f, t, x), *rivals, rounds=101)
     np.testing.assert_allclose(coefs, f.coefs, atol=1e-3)
     return ours, *np.reshape(theirs, (2, -1)).min(axis=1)
 
@@ -80,21 +75,6 @@ def test_plain_c(figures, profile, name, order):
         figures(f"{name} {order}: speed over the bare recursion", textbook / ours, detail=detail)
     f = TRACKERS[name](order, rate_hz=RATE_HZ, dtype=np.float32)
     profile(processing(f, *even_tone(50_000)))
-
-
-def test_kalman_on_avx2(figures, benchmark):
-    """Numba fixes its processor at import, so this race runs in a process of its own."""
-    features = binding.get_host_cpu_features()
-    if not features.get("avx2"):
-        pytest.skip("needs an x86-64 host with AVX2")
-    features.update({name: False for name in features if name.startswith(("avx512", "avx10"))})
-    held = os.environ | {"NUMBA_CPU_FEATURES": features.flatten()}
-    command = [sys.executable, "-m", "bench.bench_ar"]
-    options = {"env": held, "cwd": Path(__file__).parent.parent}
-    printed = benchmark.pedantic(subprocess.check_output, (command,), options)
-    ours, same, _ = map(float, printed.split())
-    detail = f"{ours:.1f} ns a sample, C {same:.1f}"
-    figures("kalman 4, AVX2: speed over plain C", same / ours, at_least=1, detail=detail)
 
 
 @pytest.mark.parametrize("order", ORDERS)
@@ -165,7 +145,3 @@ def test_a_peak_at_every_sample(figures, order, dtype):
         detail=f"{read:.0f} ns a sample, {alone:.0f} alone, on Poisson times",
         **({"at_most": 4} if order == 4 else {}),
     )
-
-
-if __name__ == "__main__":
-    print(*race_plain_c("kalman", 4, [build_c("ar", "-DP=4", "-DKALMAN", "-mno-avx512f")]))

@@ -1,4 +1,4 @@
-"""The full Bayesian filter beside plain C, with both sides held to 256-bit vectors.
+"""The full Bayesian filter and KalmanAR beside plain C, with both sides held to 256-bit vectors.
 
 Numba fixes its processor at import, so the race runs in a process of its own.
 """
@@ -12,10 +12,8 @@ from pathlib import Path
 import pytest
 from llvmlite import binding
 
-from bench.bench_bayes import race_plain_c
+from bench import bench_ar, bench_bayes
 from bench.harness import build_c
-
-SIZES = {8: 100_000, 32: 30_000}
 
 
 def test_plain_c_on_avx2(figures, benchmark):
@@ -27,13 +25,14 @@ def test_plain_c_on_avx2(figures, benchmark):
     command = [sys.executable, "-m", "bench.bench_avx2"]
     options = {"env": held, "cwd": Path(__file__).parent.parent}
     printed = benchmark.pedantic(subprocess.check_output, (command,), options)
-    for bins, (ours, theirs) in json.loads(printed).items():
-        detail = f"{ours:.0f} ns a sample, C {theirs:.0f}"
-        figures(
-            f"bayes {bins}, AVX2: speed over plain C", theirs / ours, at_least=1.7, detail=detail
-        )
+    for name, ours, theirs, target in map(json.loads, printed.splitlines()):
+        detail = f"{ours:.1f} ns a sample, C {theirs:.1f}"
+        figures(f"{name}, AVX2: speed over plain C", theirs / ours, at_least=target, detail=detail)
 
 
 if __name__ == "__main__":
-    builds = {bins: [build_c("bayes", f"-DM={bins}", "-mno-avx512f")] for bins in SIZES}
-    print(json.dumps({bins: race_plain_c(bins, SIZES[bins], builds[bins]) for bins in SIZES}))
+    for bins, count in bench_bayes.COUNTS.items():
+        build = build_c("bayes", f"-DM={bins}", "-mno-avx512f")
+        print(json.dumps([f"bayes {bins}", *bench_bayes.race_plain_c(bins, count, [build]), 1.7]))
+    build = build_c("ar", "-DP=4", "-DKALMAN", "-mno-avx512f")
+    print(json.dumps(["kalman 4", *bench_ar.race_plain_c("kalman", 4, [build])[:2], 1]))

@@ -16,6 +16,7 @@ from rtspec import BayesBank, BayesSpectrum
 PROCESS_VAR, NOISE_VAR, PRIOR_VAR = 0.01, 1.0, 1.0
 MODEL = {"process_var": PROCESS_VAR, "noise_var": NOISE_VAR, "prior_var": PRIOR_VAR}
 WINDOW = 256
+COUNTS = {8: 30_000, 32: 8_000}  # samples a round, by the size of the grid
 
 
 def grid(bins):
@@ -45,12 +46,12 @@ def race_plain_c(bins, count, builds):
     given = count, pointer(t), pointer(x), pointer(freqs), *model, pointer(amplitudes)
     rivals = [Contender(lambda c=c: c.run(*given), count) for c in builds]
     f = spectrum(bins)
-    ours, *theirs = race(processing(f, t, x), *rivals, rounds=31)
+    ours, *theirs = race(processing(f, t, x), *rivals, rounds=201)
     assert_same_amplitudes(bins, t, x, amplitudes)
     return ours, min(theirs)
 
 
-@pytest.mark.parametrize(("bins", "count"), [(8, 100_000), (32, 30_000), (127, 2_000)])
+@pytest.mark.parametrize(("bins", "count"), [*COUNTS.items(), (127, 1_000)])
 def test_plain_c(figures, profile, bins, count):
     ours, theirs = race_plain_c(bins, count, c_builds("bayes", f"-DM={bins}"))
     detail = f"{ours:.0f} ns a sample, C {theirs:.0f}"

@@ -13,7 +13,8 @@ from bench.harness import Contender, c_builds, pointer, processing, race, uneven
 from rtspec import BayesSpectrum
 from rtspec.filters.bayes.steady_gains import steady_gains
 
-SIZES = [(32, 100_000), (128, 40_000), (1024, 32_000)]
+SIZES = [(32, 40_000), (128, 20_000), (1024, 32_000)]
+ROUNDS = {32: 201, 128: 201, 1024: 21}
 
 
 def window(bins):
@@ -45,7 +46,7 @@ def test_plain_c(figures, profile, bins, count, spacing):
         Contender(lambda c=c: c.run(*given), count) for c in c_builds("steady", f"-DM={bins}")
     ]
     f = steady(freqs)
-    ours, *theirs = race(processing(f, t, x), *rivals, rounds=11)
+    ours, *theirs = race(processing(f, t, x), *rivals, rounds=ROUNDS[bins])
     np.testing.assert_allclose(amplitudes, f.amplitude(), atol=0.06)  # C has no quick start
     figures(
         f"steady {bins}, {spacing} grid: speed over plain C",
@@ -64,7 +65,7 @@ def test_sliding_dft(figures, profile, bins, count):
     builds = c_builds("sliding_dft", f"-DM={bins}", f"-DN={window(bins)}")
     given = count, pointer(x), None, pointer(amplitudes)
     rivals = [Contender(lambda c=c: c.run(*given), count) for c in builds]
-    ours, *theirs = race(processing(f, t, x), *rivals, rounds=11)
+    ours, *theirs = race(processing(f, t, x), *rivals, rounds=ROUNDS[bins])
     np.testing.assert_allclose(amplitudes, f.amplitude(), atol=0.06)
     detail = f"{ours:.0f} ns a sample, C {min(theirs):.0f}"
     figures(f"steady {bins}: speed over a sliding DFT in C", min(theirs) / ours, detail=detail)

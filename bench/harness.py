@@ -24,7 +24,10 @@ class Contender:
 
 
 def race(*contenders, rounds=15):
-    """Median nanoseconds a unit. They take turns, so that a busy spell falls on all alike."""
+    """Nanoseconds a unit: the first one's median, times each one's median ratio to it in a round.
+
+    They take turns, so a busy spell falls on all alike, and leaves a round's ratios as they are.
+    """
     times = np.empty((rounds + 1, len(contenders)))
     for row in times:
         for i, contender in enumerate(contenders):
@@ -32,7 +35,8 @@ def race(*contenders, rounds=15):
             began = time.perf_counter_ns()
             contender.run()
             row[i] = (time.perf_counter_ns() - began) / contender.count
-    return np.median(times[1:], axis=0)  # the first round warms up
+    times = times[1:]  # the first round warms up
+    return np.median(times[:, 0]) * np.median(times / times[:, :1], axis=0)
 
 
 def processing(f, t, x):

@@ -61,6 +61,8 @@ def _lower_call(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     kernel, variant, argument_types = specialise(callee.kernel, callee.variant, sig.args[1:])
     if kernel.simd is not None and _uses_simd(kernel, variant):
         result = kernel.simd(context, builder, variant, argument_types, args[1:])
+        if isinstance(result, tuple):
+            return context.make_tuple(builder, sig.return_type, result)
         return context.get_dummy_value() if result is None else result
     part = compile_part(kernel, variant, argument_types)
     context.add_linking_libs([part.library])

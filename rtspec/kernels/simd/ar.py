@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 
 from rtspec.kernels.lang import Kernel, Variant
 from rtspec.kernels.lang.compiler import compile_part
@@ -71,11 +70,6 @@ class ShortLanes(Lanes):
             sums = self.builder.fadd(sums, self.shifted(sums, span, self.zero))
             span *= 2
         return sums
-
-    def scalar_fma(self, a: Any, b: Any, c: Any) -> Any:
-        signature = ir.FunctionType(self.scalar, [self.scalar] * 3)
-        fused = self.builder.module.declare_intrinsic("llvm.fmuladd", [self.scalar], signature)
-        return self.builder.call(fused, [a, b, c])
 
     def dot(self, a: Any, b: Any) -> Any:
         return self.total(self.builder.fmul(a, b))
@@ -141,7 +135,7 @@ def noise_units(v: ShortLanes, s: Fields, noise_var: Any) -> Any:
     fraction_bits, bias = (23, 127) if v.itemsize == 4 else (52, 1023)
     half = b.lshr(b.bitcast(noise_var, word), word(fraction_bits + 1))
     scale = b.bitcast(b.shl(b.sub(word(bias + bias // 2), half), word(fraction_bits)), v.scalar)
-    return cgutils.pack_array(b, [scale, b.fmul(b.fmul(noise_var, scale), scale)])
+    return scale, b.fmul(b.fmul(noise_var, scale), scale)
 
 
 def kalman_project(v: ShortLanes, s: Fields, q: Any, scale: Any, excess: Any) -> Any:
@@ -191,9 +185,8 @@ def fading_correct(
         return _correct_by_column(v, s, noise, relief, growth, error)
     b, projected, variances = v.builder, s.projected[0], s.variances[0]
     weighted = b.fmul(variances, projected)
-    totals = b.fsub(
-        v.running_sums(weighted, projected, noise), v.splat(relief)
-    )  # LLVM reuses these
+    sums = v.running_sums(weighted, projected, noise)  # LLVM reuses those of the projection
+    totals = b.fsub(sums, v.splat(relief))
     noise = b.fsub(noise, relief)
     following = v.shuffle([*range(1, v.width), 0], b.fneg(projected))
     pulls = b.fdiv(following, totals)
@@ -219,9 +212,9 @@ def _by_column(v: ShortLanes, s: Fields, total: Any) -> list[tuple[Any, Any, Any
         projected = s.lags.load(j, v.scalar)
         for i in range(j):
             above = s.columns.load(j * v.width + i, v.scalar)
-            projected = v.scalar_fma(above, s.lags.load(i, v.scalar), projected)
+            projected = v.fma(above, s.lags.load(i, v.scalar), projected)
         weighted = b.fmul(s.variances.load(j, v.scalar), projected)
-        total = v.scalar_fma(weighted, projected, total)
+        total = v.fma(weighted, projected, total)
         columns.append((projected, weighted, total))
     return columns
 

@@ -218,7 +218,6 @@ def lowering(function: Callable[..., Any]) -> Callable[..., Any]:
                 return Memory(lanes, builder.extract_value(value, 0), "")
             return value
 
-        result = function(lanes, *map(wrap, kinds, values))
-        return cgutils.pack_array(builder, result) if isinstance(result, tuple) else result
+        return function(lanes, *map(wrap, kinds, values))
 
     return lower
