@@ -78,6 +78,11 @@ def phase_cosine(phase: uint64) -> real:
 
 
 @kernel
+def phase_sine(phase: uint64) -> real:
+    return phase_cosine(phase - uint64(QUARTER_TURN))
+
+
+@kernel
 def angle(y: real, x: real) -> real:
     """atan2(y, x) in turns, from -1/2 to 1/2; 0 at the origin."""
     small = min(abs(x), abs(y))

@@ -11,7 +11,7 @@ from rtspec.kernels.bayes.update import Bayes
 from rtspec.kernels.interface import find_peak
 from rtspec.kernels.lang import Reals, kernel, real, sqrt, uint64
 from rtspec.kernels.significance import stands_out
-from rtspec.kernels.trig import QUARTER_TURN, phase_cosine
+from rtspec.kernels.trig import phase_cosine, phase_sine
 
 SIDE_BINS = 6  # summed on each side
 CELL_LOOKS = 2.0  # a cell is two resolutions wide, or more
@@ -60,7 +60,7 @@ def line_in_burst(s: Bayes, mean: Reals, middle: uint64, length_s: real) -> tupl
         if i < count:
             k = s.by_frequency[first + i]
             phase = middle * s.model.turns_per_tick[k]
-            sine = phase_cosine(phase - uint64(QUARTER_TURN))
+            sine = phase_sine(phase)
             cosine = phase_cosine(phase)
             parts[2 * i] = mean[2 * k] * cosine - mean[2 * k + 1] * sine
             parts[2 * i + 1] = mean[2 * k] * sine + mean[2 * k + 1] * cosine

@@ -12,10 +12,9 @@ from rtspec.kernels.lang import (
     generic,
     kernel,
     real,
-    uint64,
 )
-from rtspec.kernels.simd.basis import lower_fill_pairs
-from rtspec.kernels.trig import QUARTER_TURN, phase_cosine
+from rtspec.kernels.simd.basis import lower_fill_pairs, lower_fill_rows
+from rtspec.kernels.trig import phase_cosine, phase_sine
 
 
 class Grid(Struct):
@@ -56,7 +55,7 @@ def fill_pairs(m: Grid, clock: Clock, basis: Reals) -> None:
     """c = sine and cosine of each frequency, now."""
     for k in range(m.bins):
         phase = phase_now(clock, m.turns_per_tick[k])
-        basis[2 * k] = phase_cosine(phase - uint64(QUARTER_TURN))
+        basis[2 * k] = phase_sine(phase)
         basis[2 * k + 1] = phase_cosine(phase)
 
 
@@ -69,9 +68,17 @@ def set_clock_to(m: Grid, clock: Clock, row: int) -> None:
     clock.fraction = m.fractions_ahead[row]
 
 
-@generic
-def prepare_bases(m: Grid, clock: Clock, rows: int) -> None:
-    """Write each row's basis as the model's own step would. The clock is at the last row."""
+@kernel(host=True)
+def fill_rows(m: Grid, clock: Clock, rows: int) -> None:
     for row in range(rows):
         set_clock_to(m, clock, row)
         fill_pairs(m, clock, m.bases_ahead[row])
+
+
+fill_rows.simd = lower_fill_rows
+
+
+@generic
+def prepare_bases(m: Grid, clock: Clock, rows: int) -> None:
+    """Write each row's basis as the model's own step would. The clock is at the last row."""
+    fill_rows(m, clock, rows)

@@ -5,8 +5,8 @@ from typing import Any
 from rtspec.kernels.bayes.covariance import Covariance, covariance_at, scale_coefficient, sweep
 from rtspec.kernels.bayes.grid import Grid, fill_pairs, growth_of, variance_of
 from rtspec.kernels.clock import Clock, phase_now
-from rtspec.kernels.lang import HOST, Const, Reals, Uint64s, kernel, real, uint64
-from rtspec.kernels.trig import QUARTER_TURN, phase_cosine
+from rtspec.kernels.lang import HOST, Const, Reals, Uint64s, kernel, real
+from rtspec.kernels.trig import phase_sine
 
 
 class Model(Grid):
@@ -43,7 +43,7 @@ def fill_basis(m: Model, clock: Clock) -> None:
     if m.count == m.bins:
         for k in range(m.bins):
             phase = phase_now(clock, m.turns_per_tick[k]) + m.known_phases[k]
-            m.basis[k] = phase_cosine(phase - uint64(QUARTER_TURN))
+            m.basis[k] = phase_sine(phase)
     else:
         fill_pairs(m, clock, m.basis)
 

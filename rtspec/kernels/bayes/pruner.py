@@ -10,6 +10,7 @@ on the state is what it would have been, had the snapshot been pruned at once.
 """
 
 from rtspec.kernels.bayes.covariance import Covariance, covariance_at, place, sweep
+from rtspec.kernels.bayes.peaks import phases_known
 from rtspec.kernels.bayes.update import Bayes
 from rtspec.kernels.clock import Clock
 from rtspec.kernels.interface import Stage, step
@@ -138,7 +139,7 @@ def eliminate(s: Pruner) -> None:
     if inverting and s.at == s.source.model.count:
         s.task = FINISH
         s.at = 0
-    elif not inverting and (s.source.model.count == s.source.model.bins or s.at % 2 == 0):
+    elif not inverting and (phases_known(s.source) or s.at % 2 == 0):
         s.task = CONCLUDE if s.kept_count == s.keep else SCAN
         s.at = 0
 
@@ -171,7 +172,7 @@ def negate(s: Pruner) -> None:
 @kernel
 def score(s: Pruner, k: int) -> real:
     """y_p' H_pp^-1 y_p, for the coefficients p of one bin."""
-    if s.source.model.count == s.source.model.bins:
+    if phases_known(s.source):
         return s.evidence[k] / covariance_at(s.work, k, k) * s.evidence[k]
     a = 2 * k
     per_aa = 1.0 / covariance_at(s.work, a, a)
@@ -201,14 +202,14 @@ def scan(s: Pruner) -> None:
     if end == bins:
         s.kept[best] = 1
         s.kept_count += 1
-        s.at = best if s.source.model.count == bins else 2 * best
+        s.at = best if phases_known(s.source) else 2 * best
         s.task = PIVOT
 
 
 @kernel
 def conclude(s: Pruner) -> None:
     """m_p = H_pp^-1 y_p, and zero elsewhere. The offset follows by its covariance with them."""
-    per_bin = 1 if s.source.model.count == s.source.model.bins else 2
+    per_bin = 1 if phases_known(s.source) else 2
     for i in range(s.work.size):
         s.change[i] = -s.change[i]
     for k in range(s.source.model.bins):

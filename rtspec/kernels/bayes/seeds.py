@@ -4,7 +4,7 @@ A seed holds what the fit of a line needs to know of the walk back, as that pass
 described. The fit itself must wait until the walk has passed the older samples too.
 """
 
-from rtspec.kernels.bayes.peaks import beside, spacing_hz
+from rtspec.kernels.bayes.peaks import beside, phases_known, spacing_hz
 from rtspec.kernels.bayes.smoother import Smoother, smoothed_amplitude
 from rtspec.kernels.lang import Reals, kernel, real
 from rtspec.kernels.trig import TWO_PI
@@ -47,7 +47,7 @@ def write_seed(s: Smoother, seed: Reals, rank: int, drift_hz: real) -> None:
     seed[RANK] = real(rank)
     seed[SIZE] = smoothed_amplitude(s, k)
     seed[DRIFT_HZ] = drift_hz
-    if s.source.model.count != s.source.model.bins:
+    if not phases_known(s.source):
         for side in range(3):
             j = s.source.by_frequency[min(max(rank + side - 1, 0), s.source.model.bins - 1)]
             for i in range(2):
@@ -62,7 +62,7 @@ def choose_seeds(s: Smoother, seeds: Reals) -> None:
     The first seems to see the strongest tone. The second has the greatest r: it lies next to the
     strongest tone in the residual, even where noise hides that tone in the bin itself.
     """
-    paired = s.source.model.count != s.source.model.bins
+    paired = not phases_known(s.source)
     best = 0.0
     most_pulled = 0.0
     seeds[SIZE] = 0.0

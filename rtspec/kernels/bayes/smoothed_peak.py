@@ -5,7 +5,7 @@ in the residual. So the two are added, which leaves the signal less its offset a
 and one sinusoid is fitted to that by Gauss-Newton steps.
 """
 
-from rtspec.kernels.bayes.peaks import beside, spacing_hz
+from rtspec.kernels.bayes.peaks import beside, phases_known, spacing_hz, within_band
 from rtspec.kernels.bayes.seeds import DRIFT_HZ, RANK, SEED, SIZE, STATE, STATES, choose_seeds
 from rtspec.kernels.bayes.smoother import (
     SCALE,
@@ -22,9 +22,9 @@ from rtspec.kernels.bayes.smoother import (
 from rtspec.kernels.bayes.tone_fit import fit_tone
 from rtspec.kernels.clock import phase_now
 from rtspec.kernels.interface import find_peak, report
-from rtspec.kernels.lang import Reals, kernel, real, sqrt, uint64
+from rtspec.kernels.lang import Reals, kernel, real, sqrt
 from rtspec.kernels.ring import ring_slot
-from rtspec.kernels.trig import QUARTER_TURN, TWO_PI, phase_cosine
+from rtspec.kernels.trig import TWO_PI, phase_cosine, phase_sine
 
 NARROWEST = 1.0 / 64.0  # of the window
 MOST_FITS = 7  # which take that to the whole window
@@ -76,7 +76,7 @@ def add_side(s: Smoother, k: int, state: Reals, age: int, older: bool, at: int) 
                 list_residual(s, slot, time_s)
             visit(s, slot)
             phase = phase_now(s.then, s.source.model.turns_per_tick[k])
-            ca = phase_cosine(phase - uint64(QUARTER_TURN))
+            ca = phase_sine(phase)
             cb = phase_cosine(phase)
             s.excerpt.values[at] += a * ca + b * cb
             at += 1
@@ -191,7 +191,7 @@ def fit_line(s: Smoother, seeds: Reals, age: int, out: Reals) -> None:
     if seeds[SIZE] == 0.0:
         return
     out[0] = s.source.freqs_hz[s.source.by_frequency[int(seeds[RANK])]]
-    if s.source.model.count == s.source.model.bins:
+    if phases_known(s.source):
         return
     best = 0.0
     for which in range(2):
@@ -199,7 +199,7 @@ def fit_line(s: Smoother, seeds: Reals, age: int, out: Reals) -> None:
             freq_hz, amplitude = fit_seed(s, seeds[which * SEED :], age, which == 1)
             if amplitude > best and amplitude > CREDIBLE * seeds[SIZE]:
                 best = CLEARLY * amplitude
-                out[0] = min(max(freq_hz, s.source.band_low_hz), s.source.band_high_hz)
+                out[0] = within_band(s.source, freq_hz)
                 out[1] = amplitude
 
 

@@ -9,6 +9,7 @@ Rauch-Tung-Striebel smoother at O(n) a sample. A sample's residual is pull times
 """
 
 from rtspec.kernels.bayes.model import fill_basis, next_leak
+from rtspec.kernels.bayes.peaks import phases_known
 from rtspec.kernels.bayes.tone_fit import Excerpt
 from rtspec.kernels.bayes.update import Bayes
 from rtspec.kernels.clock import Clock
@@ -193,7 +194,7 @@ def delay_s(s: Smoother) -> real:
 
 @kernel
 def smoothed_amplitude(s: Smoother, k: int) -> real:
-    if s.source.model.count == s.source.model.bins:
+    if phases_known(s.source):
         return abs(s.mean[k])
     return sqrt(s.mean[2 * k] * s.mean[2 * k] + s.mean[2 * k + 1] * s.mean[2 * k + 1])
 

@@ -23,7 +23,14 @@ from rtspec.kernels.bayes.estimate import (
     start_at,
     take_noise_ratio,
 )
-from rtspec.kernels.bayes.grid import Grid, growth_of, prepare_bases, set_clock_to, variance_of
+from rtspec.kernels.bayes.grid import (
+    Grid,
+    fill_rows,
+    growth_of,
+    prepare_bases,
+    set_clock_to,
+    variance_of,
+)
 from rtspec.kernels.clock import Clock, phase_now
 from rtspec.kernels.interface import lose_phase, step
 from rtspec.kernels.lang import (
@@ -39,10 +46,10 @@ from rtspec.kernels.lang import (
     uint64,
 )
 from rtspec.kernels.limits import QUIET
-from rtspec.kernels.simd.basis import lower_predict_value, lower_prepare_bases
+from rtspec.kernels.simd.basis import lower_predict_value, lower_turn_rows
 from rtspec.kernels.simd.correct import lower_apply_gains
 from rtspec.kernels.status import MISSING, OK, OUTLIER
-from rtspec.kernels.trig import QUARTER_TURN, phase_cosine
+from rtspec.kernels.trig import phase_cosine, phase_sine
 from rtspec.kernels.vector import dot
 
 RUN = by_precision(32, 8)  # bins from one exact sine to the next; each turn adds a rounding error
@@ -170,13 +177,13 @@ def predict_value(m: SteadyModel, clock: Clock, basis: Reals, mean: Reals) -> re
     """
     run = RUN if m.evenly_spaced else 1
     phase = phase_now(clock, m.strides[0])
-    turn_sine = phase_cosine(phase - uint64(QUARTER_TURN))
+    turn_sine = phase_sine(phase)
     turn_cosine = phase_cosine(phase)
     total = 0.0
     first = 0
     while first < m.bins:
         phase = phase_now(clock, m.turns_per_tick[first])
-        sine = phase_cosine(phase - uint64(QUARTER_TURN))
+        sine = phase_sine(phase)
         cosine = phase_cosine(phase)
         for k in range(first, min(first + run, m.bins)):
             basis[2 * k] = sine
@@ -192,14 +199,22 @@ def predict_value(m: SteadyModel, clock: Clock, basis: Reals, mean: Reals) -> re
 predict_value.simd = lower_predict_value
 
 
-@prepare_bases.register
-def steady_prepare_bases(m: SteadyModel, clock: Clock, rows: int) -> None:
+@kernel(host=True)
+def turn_rows(m: SteadyModel, clock: Clock, rows: int) -> None:
     for row in range(rows):
         set_clock_to(m, clock, row)
         predict_value(m, clock, m.bases_ahead[row], m.basis)
 
 
-steady_prepare_bases.simd = lower_prepare_bases
+turn_rows.simd = lower_turn_rows
+
+
+@prepare_bases.register
+def steady_prepare_bases(m: SteadyModel, clock: Clock, rows: int) -> None:
+    if m.evenly_spaced:
+        turn_rows(m, clock, rows)
+    else:
+        fill_rows(m, clock, rows)
 
 
 @kernel

@@ -26,8 +26,6 @@ class ShortLanes(Lanes):
     def __init__(self, context: Any, builder: Any, variant: Variant, order: int) -> None:
         super().__init__(context, builder, variant)
         self.order, self.width = order, padded_order(order)
-        self.vector = ir.VectorType(self.scalar, self.width)
-        self.zero = self.constant([0.0] * self.width)
 
     def lane(self, vector: Any, index: int) -> Any:
         """One lane, in every lane."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from functools import wraps
 from typing import Any
 
@@ -26,8 +27,20 @@ class Lanes:
         self.width = register // self.itemsize
         self.registers = 32 if register == 64 or "+neon" in features else 16
         self.scalar = ir.FloatType() if self.itemsize == 4 else ir.DoubleType()
-        self.vector = ir.VectorType(self.scalar, self.width)
-        self.zero = self.constant([0.0] * self.width)
+
+    def of_width(self, width: int) -> "Lanes":
+        """For vectors of several registers, or of part of one."""
+        other = copy(self)
+        other.width = width
+        return other
+
+    @property
+    def vector(self) -> Any:
+        return ir.VectorType(self.scalar, self.width)
+
+    @property
+    def zero(self) -> Any:
+        return self.splat(0.0)
 
     def constant(self, values: Sequence[float]) -> Any:
         return ir.Constant(self.vector, [float(value) for value in values])
@@ -124,12 +137,12 @@ class Lanes:
         builder.cbranch(again, body, after).set_metadata("llvm.loop", self._as_written())
         builder.position_at_end(after)
 
-    def unrolled(self, start: Any, stop: Any, most: int) -> Iterator[Any]:
-        """`loop` for at most `most` vectors, written out: values pass from one turn to the next."""
+    def unrolled(self, start: Any, stop: Any, step: int, most: int) -> Iterator[Any]:
+        """`loop` for at most `most` turns, written out: values pass from each to the next."""
         builder = self.builder
         after = builder.append_basic_block("lanes.after")
         for turn in range(most):
-            at = builder.add(start, I64(turn * self.width), flags=["nsw", "nuw"])
+            at = builder.add(start, I64(turn * step), flags=["nsw", "nuw"])
             if turn:
                 body = builder.append_basic_block("lanes.body")
                 builder.cbranch(builder.icmp_signed("<", at, stop), body, after)
