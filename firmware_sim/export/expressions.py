@@ -117,6 +117,9 @@ class Expressions:
             if kinds not in ({REAL}, {INT}):
                 raise Refusal(f"{node.id} must hold only floats or only ints")
             value = np.array(value, self.real if kinds == {REAL} else np.int32)
+        elif isinstance(value, np.ndarray):
+            if value.dtype.kind not in "iu" or value.ndim not in (1, 2):
+                raise Refusal(f"{node.id} must be a vector or a table of integers")
         elif not isinstance(value, int | np.integer | self.real):
             raise Refusal(f"{node.id} is not a number or a tuple of numbers")
         notes = source.constant_notes(self.kernel.function.__globals__, node.id)

@@ -114,12 +114,13 @@ def test_no_routine_for_floats_or_division_is_linked_into_the_update(tmp_path):
     assert "f_update" in linked and library == {"memset", "__aeabi_lmul"}
 
 
-def test_32_frequencies_fit_the_budget_of_a_cortex_m0plus():
+@pytest.mark.parametrize("freqs_hz", [GRID_HZ, np.geomspace(10, 90, 32)], ids=["even", "uneven"])
+def test_32_frequencies_fit_the_budget_of_a_cortex_m0plus(freqs_hz):
     pytest.importorskip("unicorn")
     random = np.random.default_rng(0)
     ticks = np.cumsum(random.integers(4000, 6000, 400))
     ticks[300:] -= ticks[299]  # a restart
     x = 40_000 * np.sin(2 * np.pi * 12.4e-6 * ticks) + random.normal(0, 1000, 400)
-    done = run_on_target(make(resync_after=5), ticks, x, "cortex-m0plus")
+    done = run_on_target(make(freqs_hz=freqs_hz, resync_after=5), ticks, x, "cortex-m0plus")
     assert done.matches_host, done.mismatch
     assert done.worst_instructions <= 3200 and done.state_bytes <= 1100

@@ -17,6 +17,7 @@ from rtspec.kernels.interface import step
 from rtspec.kernels.lang import *
 
 NAMES = ("a", "b")
+DOUBLES = np.ones(3)
 
 class Core(Struct):
     v: Reals
@@ -79,6 +80,7 @@ REFUSED = {
     "x = min(x, x, x) #": "min takes 2 arguments",
     "x = real(s.wide) #": "float64 is not exported",
     "x = NAMES[0] #": "a constant must be",
+    "x = DOUBLES[0] #": "a table of integers",
     "x = s.missing #": "no field missing",
     "if x != x: #\n    pass": "use is_nan",
     "if x: #\n    pass": "a condition must be",

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -23,16 +24,17 @@ def test_a_fraction_is_good_to_15_bits(part, whole):
     assert fixed.fraction(part, whole) == pytest.approx(exact, rel=2**-14, abs=1)
 
 
-@given(SIZES)
-def test_excess_bits_are_those_beyond_15(size):
-    assert fixed.excess_bits(size) == max(size.bit_length() - 15, 0)
+def test_excess_bits_are_those_beyond_15():
+    for size in (2**bits - less for bits in range(31) for less in (0, 1)):
+        assert fixed.excess_bits(size) == max(size.bit_length() - 15, 0)
 
 
-@given(st.integers(0, 2**32 - 1))
-def test_sine_and_cosine_are_within_a_unit(phase):
-    angle = 2 * math.pi * phase / 2**32
-    exact = 2**15 * math.sin(angle), 2**15 * math.cos(angle)
-    assert fixed.sine_cosine(phase) == pytest.approx(exact, abs=1)
+def test_sine_and_cosine_are_within_a_unit_at_both_ends_of_every_step_and_between():
+    steps = np.arange(0, 2**32, 2**32 // len(fixed.SINES))
+    phases = (steps[:, None] + [-1, 0, 2**20, 2**22, 7 * 2**20]).ravel() % 2**32
+    angles = 2 * np.pi * phases / 2**32
+    found = [fixed.sine_cosine(phase) for phase in phases.tolist()]
+    np.testing.assert_allclose(found, 2**15 * np.c_[np.sin(angles), np.cos(angles)], atol=1)
 
 
 @given(COORDINATES, COORDINATES)

@@ -77,6 +77,14 @@ def test_agrees_on_any_grid(freqs_hz):
     assert worst_difference(t, tones(t, {5: NEARLY_FULL}), freqs_hz, memory_s=4) < 2
 
 
+@pytest.mark.filterwarnings("ignore:steady")
+@pytest.mark.parametrize("kind", ["jitter", "gaps"])
+def test_agrees_on_a_grid_finer_than_the_memory_under_a_tone_beyond_it(kind):
+    """The gains across are large here, and so is every innovation: a bias in rounding shows."""
+    t = times(kind, 1200)
+    assert worst_difference(t, tones(t, {25: NEARLY_FULL}, 2), np.arange(8, 16, 0.25)) < 2
+
+
 def test_the_order_of_the_grid_does_not_matter():
     t, rising, falling = times("jitter", 1000), make(), make(GRID_HZ[::-1])
     for f in (rising, falling):

@@ -78,18 +78,20 @@ def fill_evenly(s: Phasors, phase: uint32, step: uint32) -> None:
 
 
 @kernel
+def sinusoid(coefficient: int, sine: int) -> int:
+    """Like `times`, but without the lowest byte, which leaves room for a sine just over 1."""
+    return (coefficient >> 16) * sine + (((coefficient & 0xFF00) * sine) >> 16)
+
+
+@kernel
 def sum_of_sinusoids(s: Phasors) -> int:
-    """c'm, in Q(13 - sum_shift). A coefficient's high 16 bits and next 8 are multiplied apart."""
+    """c'm, in Q(13 - sum_shift)."""
     half = 1 << (s.sum_shift - 1) if s.bins > FEW_BINS else 0
     total = 0
     for i in range(0, CELL * s.bins, CELL):
-        a, sine = s.cells[i + A], s.cells[i + SINE]
-        high = (a >> 16) * sine
-        low = ((a >> 8) & 0xFF) * sine
-        b, cosine = s.cells[i + B], s.cells[i + COSINE]
-        high += (b >> 16) * cosine
-        low += ((b >> 8) & 0xFF) * cosine
-        total += (high + (low >> 8) + half) >> s.sum_shift
+        pair = sinusoid(s.cells[i + A], s.cells[i + SINE])
+        pair += sinusoid(s.cells[i + B], s.cells[i + COSINE])
+        total += (pair + half) >> s.sum_shift
     return total
 
 
