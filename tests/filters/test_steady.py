@@ -82,8 +82,9 @@ def test_on_even_times_it_is_the_settled_full_filter(freqs_hz, options):
     assert not steady.safe_gains
 
 
-def random_bursts(rng):
-    return np.cumsum(np.where(NUMBERS % 8, 0.1, rng.exponential(7.3, len(NUMBERS))))
+def random_bursts(step):
+    pause = 8 - 7 * step
+    return lambda rng: np.cumsum(np.where(NUMBERS % 8, step, rng.exponential(pause, len(NUMBERS))))
 
 
 @pytest.mark.parametrize(
@@ -93,10 +94,11 @@ def random_bursts(rng):
         (lambda rng: NUMBERS[rng.random(len(NUMBERS)) > 0.2], 1.02),
         (lambda rng: np.cumsum(rng.exponential(1, len(NUMBERS))), 1.1),
         (lambda rng: NUMBERS[NUMBERS % 1460 < 1060], 1.1),
-        (random_bursts, 1.2),
+        (random_bursts(0.1), 1.2),
+        (random_bursts(0.25), 1.2),
         (lambda rng: NUMBERS - 0.9 * (NUMBERS % 8), 1.2),
     ],
-    ids=["jitter", "lost", "poisson", "gaps", "random bursts", "regular bursts"],
+    ids=["jitter", "lost", "poisson", "gaps", "bursts", "looser bursts", "regular bursts"],
 )
 def test_it_tracks_nearly_as_closely_as_the_full_filter(instants, most):
     """Three tones: one steady, one swelling and one switching. The error is the coefficients'."""
