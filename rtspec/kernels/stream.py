@@ -142,6 +142,11 @@ def residual(s: Stream) -> real:
 
 
 @kernel(host=True)
+def value_at(doubles: Doubles, floats: Floats, i: int) -> double:
+    return doubles[i] if len(doubles) else double(floats[i])
+
+
+@kernel(host=True)
 def process(
     s: Stream,
     times: Doubles,
@@ -163,7 +168,7 @@ def process(
     wait = -samples_used(s) % every
     used = 0
     for i in range(count):
-        x = doubles[i] if len(doubles) else double(floats[i])
+        x = value_at(doubles, floats, i)
         status = update_weighted(s, times[i], x, noise_vars[i] if len(noise_vars) else NO_VARIANCE)
         if len(statuses):
             statuses[i] = status

@@ -20,16 +20,11 @@ from rtspec.kernels.lang import (
 from rtspec.kernels.limits import HUGE, TINY
 from rtspec.kernels.resample import is_wild, note_even_interval
 from rtspec.kernels.status import GAP, OK
-from rtspec.kernels.stream import NO_VARIANCE, Stream, samples_used, update_weighted
+from rtspec.kernels.stream import NO_VARIANCE, Stream, samples_used, update_weighted, value_at
 
 LONGEST_RUN = 256
 BLOCK = 32  # samples checked at once; as many go the long way when a block fails
 MARGIN = 0.9  # of the resampler's tolerance: nearer its edge, the resampler decides
-
-
-@kernel(host=True)
-def value_at(doubles: Doubles, floats: Floats, i: int) -> double:
-    return doubles[i] if len(doubles) else double(floats[i])
 
 
 @kernel

@@ -17,7 +17,6 @@ from rtspec.kernels.lang import (
     Specialised,
     Struct,
     Uint8s,
-    double,
     is_nan,
     kernel,
     real,
@@ -26,7 +25,7 @@ from rtspec.kernels.lang import (
 from rtspec.kernels.limits import HUGE, QUIET, TINY
 from rtspec.kernels.simd.bank import lower_correct_channels, lower_predict_channels
 from rtspec.kernels.status import GAP, MISSING, OK
-from rtspec.kernels.stream import NAN, Stream, update
+from rtspec.kernels.stream import NAN, Stream, update, value_at
 
 
 class Bank(Struct):
@@ -213,7 +212,7 @@ def process_rows(
         overflowing = 0
         for channel in range(channels):
             at = i * channels + channel
-            x = doubles[at] if len(doubles) else double(floats[at])
+            x = value_at(doubles, floats, at)
             present += int(not is_nan(x))
             overflowing += int(abs(x) > HUGE)
             bank.inputs[channel] = real(0.0 if abs(x) < TINY else x)

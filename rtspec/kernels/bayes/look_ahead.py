@@ -8,10 +8,10 @@ worked out for several samples together, and overlap.
 from rtspec.kernels.bayes.estimate import measure
 from rtspec.kernels.bayes.grid import prepare_bases
 from rtspec.kernels.clock import LAST_TICK, advance_through, snapped, split_ticks
-from rtspec.kernels.lang import Doubles, Floats, Reals, Uint8s, double, is_nan, kernel, real, uint64
+from rtspec.kernels.lang import Doubles, Floats, Reals, Uint8s, is_nan, kernel, real, uint64
 from rtspec.kernels.limits import HUGE, TINY
 from rtspec.kernels.status import MISSING, OK
-from rtspec.kernels.stream import Stream, process_part, samples_used
+from rtspec.kernels.stream import Stream, process_part, samples_used, value_at
 
 FEWEST = 8  # samples between two read-outs, for looking ahead to pay
 
@@ -24,7 +24,7 @@ def count_plain(s: Stream, times: Doubles, doubles: Doubles, floats: Floats) -> 
         return 0
     count = len(times)
     for i in range(len(times)):  # with no branch, so that it is vectorised
-        x = doubles[i] if len(doubles) else double(floats[i])
+        x = value_at(doubles, floats, i)
         refused = (abs(x) > HUGE) | (not (times[i] - clock.origin_s) * clock.tick_hz < LAST_TICK)
         count = min(count, i if refused else len(times))
     for i in range(1, len(times)):
@@ -38,7 +38,7 @@ def look_ahead(s: Stream, times: Doubles, doubles: Doubles, floats: Floats) -> N
     m, clock = s.filter.model, s.clock
     before = earliest = clock.elapsed
     for row in range(len(times)):
-        x = doubles[row] if len(doubles) else double(floats[row])
+        x = value_at(doubles, floats, row)
         m.values_ahead[row] = real(0.0 if abs(x) < TINY else x)
         elapsed = max(snapped((times[row] - clock.origin_s) * clock.tick_hz), earliest)
         m.steps_ahead[row] = real(elapsed - before) * clock.tick_s
