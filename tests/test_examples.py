@@ -9,7 +9,7 @@ import pytest
 EXAMPLES = Path(__file__).parent.parent / "examples"
 PRINTS = {
     "budget_in_a_test": r"PASS",
-    "demo": r"PASS",
+    "demo": r"last lines +(0\.9[89]|1\.0[01])\d*/yr.*\n +(1\.9[89]|2\.0[01])\d*/yr(?s:.*)PASS",
     "heart_rate_variability": r"5 min: 1[45] breaths/min, LF (1[6-9]|2[0-3])\d, HF [6-9]\d\d ",
     "hum_removal": r"Hum at 50\.0\d Hz, [4-9]\d dB down",
     "no_fpu": r"PASS(?s:.*)30 Hz, 300 counts",
@@ -22,11 +22,14 @@ PRINTS = {
 )
 def test_example(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("firmware_sim.stress.costliest._MOST_VARIATIONS", 4)  # as in the manual's
     try:
         runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
     except SystemExit as ended:
         assert not ended.code
     assert re.search(PRINTS[name], capsys.readouterr().out)
+    if name == "demo":
+        assert Path("out/co2.png").stat().st_size > 10_000
 
 
 def test_the_logs_are_what_their_generator_writes(tmp_path):

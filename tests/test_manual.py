@@ -26,18 +26,17 @@ def commands(page):
 
 
 def has_examples(page):
-    return bool(blocks(page, "python") or commands(page))
+    """Those on real recordings are run, and their answers checked, in cli/test_recordings.py."""
+    return bool(blocks(page, "python") or commands(page)) and page.name != "recordings.md"
 
 
 @pytest.mark.parametrize("page", [*filter(has_examples, PAGES)], ids=lambda page: page.name)
-def test_examples_run(page, recording, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # Every hard stream runs, but few variations of them: tests/sim covers the search.
+    monkeypatch.setattr("firmware_sim.stress.costliest._MOST_VARIATIONS", 4)
     shutil.copytree(ROOT / "examples", "examples")
     code, calls = "\n".join(blocks(page, "python")), commands(page)
-    Path("data").mkdir()
-    for name in set(re.findall(r"\bdata/([\w.]+\w)", code + str(calls))):
-        assert page.name == "recordings.md", "every other page must run from a plain clone"
-        Path("data", name).symlink_to(recording(name))
     # As a module with a source file, which kernels need in order to be exported.
     module = f"manual_{page.stem.replace('-', '_')}"
     Path(f"{module}.py").write_text(code)

@@ -20,7 +20,9 @@ def memory_s(done):
 @pytest.mark.parametrize("method", STREAMING)
 def test_the_memory_is_shown_and_a_fitting_run_has_no_warning(run, log, method):
     log(t=T, x=X)
-    done = run(f"log.csv --method {method}" + " --freqs 1:20:1" * (method == "bayes"))
+    # Each AR order is a compilation. The choice of one is the same for all, so rls stands for them.
+    sizes = {"bayes": "--freqs 1:20:1"} | dict.fromkeys(["kalman-ar", "vfm", "lms"], "--order 4")
+    done = run(f"log.csv --method {method} {sizes.get(method, '')}")
     assert 0.1 < memory_s(done) < 2
     assert "warning" not in done.err
 

@@ -1,6 +1,5 @@
 """Each command of docs/recordings.md gives the known answer of its recording."""
 
-import importlib.util
 import re
 import shlex
 from pathlib import Path
@@ -115,15 +114,3 @@ def test_drone(documented, recording):
     strongest_hz[sample[order]] = out["freq_hz"][order]
     errors = np.abs(log[:, 2:] - strongest_hz[:, None]).min(axis=1)[200:-200]
     assert np.mean(errors < 5) > 0.8
-
-
-def test_demo_finds_both_lines_and_gives_a_verdict(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    spec = importlib.util.spec_from_file_location("demo", ROOT / "examples" / "demo.py")
-    spec.loader.exec_module(demo := importlib.util.module_from_spec(spec))
-    status = demo.main()
-    printed = capsys.readouterr().out
-    lines = re.findall(r"([\d.]+)/yr \(", printed.partition("last lines")[2])
-    assert_allclose([float(text) for text in lines[:2]], [1, 2], atol=0.02)
-    assert (tmp_path / "out" / "co2.png").stat().st_size > 10_000
-    assert ("PASS", "FAIL")[status] in printed  # which of them depends on the machine

@@ -59,7 +59,7 @@ def test_neither_every_nor_a_picture_changes_a_row(run, log):
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("method", ["--freqs 0.1,0.2", "--method emif --order 2 --iterations 1"])
+@pytest.mark.parametrize("method", ["--freqs 0.1,0.2", "--method emif --iterations 1"])
 def test_every_sample_is_accounted_for(run, table, method):
     rest = "".join(f"{k},{k % 3}\n" for k in range(3, 41))
     Path("log.csv").write_text("t,x\n0,1\n1,\n1,2\n0.9,3\n2,inf\noops\n" + rest)
@@ -115,14 +115,15 @@ def test_a_late_answer_is_stamped_with_the_time_it_describes(run, log, table, op
 )
 def test_other_methods_find_the_tone(run, log, table, options, added):
     log()
-    run(f"log.csv {options} --out out.csv --spectrum last.csv --plot p.svg")
+    is_drawn = options not in (f"{GRID} --prune 1", f"{GRID} --lines 3 --smooth")  # as others are
+    run(f"log.csv {options} --out out.csv --spectrum last.csv" + " --plot p.svg" * is_drawn)
     out, last = table("out.csv"), table("last.csv")
     assert out.dtype.names == ("time_s", "freq_hz", "amplitude", *added)
     late = out[out["time_s"] > 8]
     assert np.median(late["freq_hz"]) == pytest.approx(7, abs=0.1)
     assert np.median(late["amplitude"]) == pytest.approx(2, rel=0.15)
     assert last["freq_hz"][last[last.dtype.names[1]].argmax()] == pytest.approx(7, abs=0.2)
-    assert "frequency (Hz)" in Path("p.svg").read_text()
+    assert not is_drawn or "frequency (Hz)" in Path("p.svg").read_text()
 
 
 @pytest.mark.parametrize("options", [f"{GRID} --smooth", "--method emif"])

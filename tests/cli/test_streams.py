@@ -1,5 +1,6 @@
 """The command as a process: pipes, signals and terminals."""
 
+import io
 import math
 import os
 import signal
@@ -88,10 +89,10 @@ def test_a_closed_pipe_ends_the_run_quietly(start, tmp_path):
     assert (tmp_path / "last.csv").exists()
 
 
-def test_a_bad_row_in_a_live_stream_keeps_what_came_before(start, tmp_path, table):
-    process = start(f"- {GRID} --out out.csv --save s.state")
-    errors = process.communicate(samples(0, 20_000) + b"reset!\n" + samples(0, 50))[1]
-    assert process.returncode == 2 and b"line 20001" in errors
+def test_a_bad_row_in_a_live_stream_keeps_what_came_before(run, monkeypatch, tmp_path, table):
+    stream = io.BytesIO(samples(0, 20_000) + b"reset!\n" + samples(0, 50))  # of no known size
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(stream))
+    assert "line 20001" in run(f"- {GRID} --out out.csv --save s.state", 2).err
     assert len(table(str(tmp_path / "out.csv"))) == 20_000
     assert rtspec.load(tmp_path / "s.state").counts[rtspec.Status.OK] == 20_000
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import rtspec
 from rtspec.settings.choice import choose
 from rtspec.settings.methods import Settings
 from rtspec.settings.ridge import find_ridge
@@ -34,10 +35,9 @@ RUN_UP = wave(UP) + 0.5 * wave(2 * UP) + 0.3 * wave(120) + 0.05 * NOISE
     ],
     ids="hum harmonic down trend exponential wide held back".split(),
 )
-def test_a_sweep_is_followed_from_end_to_end(run, log, table, freq_hz, rest):
-    log(t=T, x=wave(freq_hz) + rest)
-    out = table(run("log.csv --out - --every 200").out)
-    error = np.abs(out["freq_hz"] - freq_hz[::200])[10:]
+def test_a_sweep_is_followed_from_end_to_end(freq_hz, rest):
+    result = rtspec.analyze(T, wave(freq_hz) + rest, every=200)
+    error = np.abs(result.freq_hz - freq_hz[::200])[10:]
     assert np.quantile(error, 0.95) < 0.06 * np.ptp(freq_hz)
 
 

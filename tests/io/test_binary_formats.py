@@ -1,12 +1,13 @@
 import io
 import struct
 import wave
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy.io import savemat, wavfile
 
-from rtspec.io import InputError
+from rtspec.io import InputError, matlab, matlab_loader
 
 WAVE = np.array([0, 0.5, -0.5, -1, 0.25] * 20000)
 
@@ -173,7 +174,9 @@ def mat(variables, **options):
     ],
     ids=range(8),
 )
-def test_matlab(load, content, options):
+def test_matlab(load, monkeypatch, content, options):
+    # In this process: the other tests start the loader's own, which takes ten times as long.
+    monkeypatch.setattr(matlab, "_load", partial(matlab_loader.load, most_bytes=1e9))
     got = load(content, **options)
     assert (got.t, got.x) == (T.tolist(), WAVE.tolist())
 

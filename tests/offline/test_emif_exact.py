@@ -112,14 +112,14 @@ def test_realisations_pool_their_moments_as_in_the_papers_m_step():
 
 def test_the_tracker_that_it_configures_is_its_forward_filter():
     pytest.importorskip("pykalman")
-    x, order = chirp(200, 4), 10
-    fit = emif(x, order, rate_hz=128, iterations=10)
-    lags, y = regression(x, order)
+    x = chirp(200, 4)
+    fit = emif(x, ORDER, rate_hz=128, iterations=10)
+    lags, y = regression(x, ORDER)
     tracker, coefs = fit.kalman_ar(remove_mean=False), []
     for k, value in enumerate(x - x.mean()):
         tracker.update(k / 128, value)
         coefs.append(tracker.coefs)
-    assert abs(coefs[order:] - peer(fit.model, lags).filter(y)[0]).max() < 1e-8
+    assert abs(coefs[ORDER:] - peer(fit.model, lags).filter(y)[0]).max() < 1e-8
 
 
 def test_slicing_a_sweep_changes_no_bit(monkeypatch):
