@@ -9,7 +9,6 @@ from firmware_sim import targets
 from firmware_sim.chip import Chip
 from firmware_sim.fifo import advance
 from firmware_sim.precision import rebuilt
-from firmware_sim.progress import progress_bar
 from firmware_sim.report import TargetReport
 from firmware_sim.samples import Samples
 from firmware_sim.stress.costliest import search
@@ -21,6 +20,7 @@ from rtspec.arguments import Array
 from rtspec.filters.base import Filter
 from rtspec.kernels.lang import State
 from rtspec.kernels.lang.entry import entry
+from rtspec.progress import progress_bar
 from rtspec.units import format_duration, format_frequency
 
 _LONGEST_STEP_TICKS = 2**31 - 2  # a longer one would read as backward; rounding may add a tick

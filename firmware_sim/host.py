@@ -9,7 +9,6 @@ from numba.core.runtime import _nrt_python as numba_runtime
 
 from firmware_sim import stopwatch
 from firmware_sim.fifo import Queue, advance
-from firmware_sim.progress import progress_bar
 from firmware_sim.report import HostReport
 from firmware_sim.samples import Samples
 from firmware_sim.stopwatch import Stopwatch, fetch_in_passing, start, stop
@@ -19,6 +18,7 @@ from rtspec.kernels.lang import Doubles, State, Uint64s, double, kernel
 from rtspec.kernels.lang.entry import entry
 from rtspec.kernels.lang.state import memory_of
 from rtspec.kernels.stream import NO_VARIANCE, Stream, peak, update_weighted
+from rtspec.progress import progress_bar
 
 _TRIED = 32  # samples, to learn what one costs
 _MOST_REHEARSED = 1024  # samples: enough to fill a window, and so to run most of a filter's code

@@ -84,6 +84,11 @@ def format_frequency(hz: float, digits: int = 6) -> str:
     return _number(hz / parse_frequency("1" + unit), digits) + unit
 
 
+def unit_of(text: str) -> str:
+    """The "kHz" of "20kHz"."""
+    return _split(text)[1]
+
+
 def rounded_hz(hz: float, digits: int) -> float:
     """The nearest frequency that has this many digits in the unit that suits it."""
     return parse_frequency(format_frequency(hz, digits))

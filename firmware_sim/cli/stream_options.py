@@ -3,7 +3,6 @@
 import argparse
 from collections.abc import Iterable
 from dataclasses import fields, replace
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -90,8 +89,7 @@ def read_stream(args: argparse.Namespace) -> tuple[Samples, Settings]:
             raise ValueError("a saved hard stream needs the filter's options, with its --rate")
         return checked_samples(saved.t, saved.x), choose(settings)
     with open_input(args) as recording:
-        reopen = None if args.file == "-" else partial(open_input, args)
-        settings = choose_for(settings, recording, reopen, lambda kind, text: note(text))
+        settings = choose_for(settings, recording, note)
         t, x, sigma = _read(recording, args.samples)
     with np.errstate(over="ignore"):  # a negative sigma must stay negative, to be refused
         variances = None if sigma is None else sigma * np.abs(sigma)

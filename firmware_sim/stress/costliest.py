@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_sim.progress import progress_bar
 from firmware_sim.samples import Samples
 from firmware_sim.stress.findings import Stress
 from firmware_sim.stress.hard_streams import episode_length, hard_streams, varied
 from firmware_sim.stress.probes import Probe, Readings
 from firmware_sim.stress.recipes import Episode, Recipe, Scales, render
+from rtspec.progress import progress_bar
 
 _MOST_VARIATIONS = 40
 _SEARCH_S = 4.0

@@ -5,7 +5,7 @@ import os
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -22,6 +22,7 @@ from rtspec.analysis.streaming import Streaming
 from rtspec.arguments import Array
 from rtspec.io import Chunk, open_recording
 from rtspec.io.options import ReadOptions
+from rtspec.progress import progress_bar
 from rtspec.settings.choice import choose
 from rtspec.settings.keywords import from_keywords
 from rtspec.settings.methods import Settings
@@ -74,7 +75,7 @@ def analyze(
     reading = {name: settings.pop(name) for name in names & set(settings)}
     reading = {name: value for name, value in reading.items() if value is not None}
     bands_hz, every = _bands(band_power_hz), arguments.integer("every", every, 1)
-    given = check_request(from_keywords(settings), smooth, bool(bands_hz), residual=False)
+    given = check_request(from_keywords(settings, names), smooth, bool(bands_hz), residual=False)
     reading["rate_hz"] = given.rate_hz
     told, mend_clock = _Told(), given.resync_after != 0
     with ExitStack() as stack:
@@ -83,9 +84,8 @@ def analyze(
             if isinstance(t, str | os.PathLike):
                 if x is not None:
                     raise ValueError("x cannot go with a path: name the column as `value`")
-                reopen = partial(open_recording, t, mend_clock=mend_clock, **reading)
-                source = recording = stack.enter_context(reopen())
-                chosen = choose_for(given, recording, None if t == "-" else reopen, told)
+                source = stack.enter_context(open_recording(t, mend_clock=mend_clock, **reading))
+                chosen = choose_for(given, source, partial(told, ""))
             else:
                 source = in_memory(t, x, reading, mend_clock)
                 given = replace(given, rate_hz=source.rate_hz)
@@ -138,14 +138,18 @@ def _run(job: Job, every: int, progress: bool, told: _Told) -> Result:
     kept: list[Chunk] = []
     if every > 1 or not isinstance(job.analysis, Streaming):
         job.watch()
-    for piece in _pieces(job, progress):
-        job.take(piece)
-        kept += [] if job.sinks.overview else [piece]
+    source, analysis = job.source, job.analysis
+    total = len(source.samples.t) if isinstance(source, inputs.InMemory) else None
+    with progress_bar("analysing", total, True) if progress else nullcontext() as bar:
+        for piece in (piece for chunk in source for piece in job.pieces(chunk)):
+            job.take(piece)
+            kept += [] if job.sinks.overview else [piece]
+            if bar is not None:
+                bar.update(len(piece.t))
     with told.catching_warnings():
         job.finish()
         job.tell_doubts()
     job.sinks.rows = job.sinks.residuals = None
-    source, analysis = job.source, job.analysis
     facts = ("name", "value_name", "value_unit", "origin_s", "has_dates")
     samples = inputs.joined(kept or [Chunk(np.empty(0), np.empty(0), None)])
     closed = inputs.InMemory(samples, **{name: getattr(source, name) for name in facts})
@@ -180,20 +184,6 @@ def _use_own_times(stream: Any, source: inputs.InMemory) -> None:
         shift_s -= math.floor(shift_s)
     clock.origin_s += shift_s
     clock.newest_s += shift_s
-
-
-def _pieces(job: Job, progress: bool) -> Iterator[Chunk]:
-    pieces = (piece for chunk in job.source for piece in job.pieces(chunk))
-    if not progress:
-        yield from pieces
-        return
-    from tqdm.auto import tqdm
-
-    total = len(job.source.samples.t) if isinstance(job.source, inputs.InMemory) else None
-    with tqdm(total=total, unit=" samples", unit_scale=True, delay=0.5) as bar:
-        for piece in pieces:
-            yield piece
-            bar.update(len(piece.t))
 
 
 def _stacked(parts: list[list[Array]], width: int) -> list[Array]:

@@ -1,43 +1,13 @@
 """What an analysis reads: an open recording, or samples in memory that stand in for one."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from typing import Protocol
 
 import numpy as np
 
 from rtspec.arguments import Array
-from rtspec.io import Chunk
-
-
-class Input(Protocol):
-    """The part of `rtspec.io.Recording` that an analysis needs."""
-
-    def __iter__(self) -> Iterator[Chunk]: ...
-    def locate(self, index: int) -> str: ...
-    @property
-    def name(self) -> str: ...
-    @property
-    def assumptions(self) -> list[str]: ...
-    @property
-    def warnings(self) -> list[str]: ...
-    @property
-    def restarts(self) -> int: ...
-    @property
-    def rows_reordered(self) -> int: ...
-    @property
-    def value_name(self) -> str: ...
-    @property
-    def value_unit(self) -> str: ...
-    @property
-    def rate_hz(self) -> float | None: ...
-    @property
-    def origin_s(self) -> float: ...
-    @property
-    def has_dates(self) -> bool: ...
-    @property
-    def rows_skipped(self) -> int: ...
+from rtspec.io import Chunk, Recording
 
 
 @dataclass
@@ -64,6 +34,9 @@ class InMemory:
         return f"index {index if self.places is None else self.places[index]}"
 
 
+Input = Recording | InMemory
+
+
 def part(chunk: Chunk, index: slice) -> Chunk:
     return Chunk(
         chunk.t[index], chunk.x[index], None if chunk.sigma is None else chunk.sigma[index]
@@ -74,12 +47,3 @@ def joined(chunks: Sequence[Chunk]) -> Chunk:
     t, x, sigma = zip(*chunks, strict=True)
     sigmas = None if sigma[0] is None else np.concatenate(sigma)
     return Chunk(np.concatenate(t), np.concatenate(x), sigmas)
-
-
-def first_samples(chunks: Iterable[Chunk], most: int) -> Chunk:
-    taken, count = [], 0
-    for chunk in chunks:
-        taken.append(part(chunk, slice(most - count)))
-        if (count := count + len(chunk.t)) >= most:
-            break
-    return joined(taken)

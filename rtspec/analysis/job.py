@@ -33,11 +33,9 @@ _ALIAS_SAMPLES = 1024
 def check_request(settings: Settings, smooth: bool, band_power: bool, residual: bool) -> Settings:
     """Refuse, before any work, what the method cannot give. Keep the choice from preventing it."""
     method = METHODS[settings.method]
-    if smooth and not (method.smooths or (settings.lines and method.size != "lines")):
+    if smooth and not (method.smooths or (settings.lines and method.size == "order")):
         able = ", ".join(name for name, each in METHODS.items() if each.smooths)
-        raise ValueError(
-            f"`smooth` is for `method` {able} or for `lines`, not plain {settings.method}"
-        )
+        raise ValueError(f"`smooth` is for `method` {able}, or an AR tracker with `lines`")
     if smooth and settings.dtype == "int16":
         raise ValueError('`smooth` needs a covariance, which `dtype="int16"` does without')
     if band_power and (smooth or not method.streams):
@@ -50,21 +48,12 @@ def check_request(settings: Settings, smooth: bool, band_power: bool, residual: 
 
 
 def choose_for(
-    settings: Settings,
-    recording: Recording,
-    reopen: Callable[[], Recording] | None,
-    tell: Tell,
-    goes_on: bool = False,
+    settings: Settings, recording: Recording, remark: Callable[[str], None], goes_on: bool = False
 ) -> Settings:
-    """The choice for an open recording. One that can be opened again gets a longer look."""
+    """The choice for an open recording. `goes_on` says that a later one will continue it."""
     settings = replace(settings, rate_hz=settings.rate_hz or recording.rate_hz)
-    start = recording.head()
-    if reopen is None or recording.is_live:
-        goes_on = True
-    elif choice.needs_samples(settings):
-        with reopen() as again:
-            start = inputs.first_samples(again, SAMPLES)
-    return choice.choose(settings, *start, goes_on=goes_on, remark=partial(tell, ""))
+    start = recording.head(SAMPLES) if choice.needs_samples(settings) else recording.head()
+    return choice.choose(settings, *start, goes_on=goes_on or recording.is_live, remark=remark)
 
 
 class Job:
@@ -185,6 +174,7 @@ class Job:
         assert self.sinks.overview, "watch() comes first"
         source, analysis = self.source, self.analysis
         name = os.path.basename(source.name).encode(errors="replace").decode()
+        zero_s = self._resumed.zero_s(source) if self._resumed else 0.0
         labels = Labels(
             title=f"{name}  ({self.settings.method}{', smoothed' * self.smooth})",
             value_name=source.value_name,
@@ -193,7 +183,7 @@ class Job:
             band_hz=self.settings.band_hz,
             is_density=analysis.is_density,
             has_tracks="track" in analysis.columns,
-            calendar_s=source.origin_s if source.has_dates else None,
+            calendar_s=source.origin_s + zero_s if source.has_dates else None,
         )
         return partial(_draw, self.sinks.overview, labels)
 

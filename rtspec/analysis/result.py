@@ -1,13 +1,13 @@
 """What `analyze` returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import tzinfo
 from typing import TYPE_CHECKING, Any
 
-from rtspec.analysis.rows import as_dates
 from rtspec.analysis.streaming import Peak
 from rtspec.arguments import Array
+from rtspec.io.times.zones import as_dates
 from rtspec.settings.methods import Settings
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class Result:
     _has_dates: bool
     _time_zone: tzinfo | None
     _summary: str
-    _draw: Callable[[], "Figure"] = field(compare=False)
+    _draw: Callable[[], "Figure"]
 
     @property
     def time_s(self) -> Array:

@@ -45,9 +45,3 @@ def result_columns(
 
 def power_name(band_hz: tuple[float, float]) -> str:
     return "power_{:g}_{:g}_hz".format(*band_hz)
-
-
-def as_dates(origin_s: float, times_s: Array) -> Array:
-    """Times from a Unix time, to the microsecond."""
-    micros = round(origin_s * 1e6) + np.rint(times_s * 1e6).astype(np.int64)
-    return micros.astype("datetime64[us]")

@@ -14,7 +14,7 @@ _EXAMPLES = """examples:
   rtspec run mains.wav --method rls --order 4 --memory 10s --every 400 --out -
   ./sensor | rtspec run - --rate 200 --freqs 2:80:2 --live
 
-exit status: 0 done, 2 bad input or usage, 130 interrupted (the outputs are kept)"""
+exit status: 0 done, 2 bad input or usage, 130 or 143 interrupted (the outputs are kept)"""
 
 
 def make_parser() -> Parser:
@@ -34,10 +34,15 @@ def make_parser() -> Parser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     run.set_defaults(handler=_run)
-    run.add_argument("file", metavar="FILE", help="text, WAV or .npy; - for standard input")
+    run.add_argument("file", metavar="FILE", help="text, WAV, .npy or MATLAB; - for standard input")
     add = run.add_argument_group("output").add_argument
     add("--out", metavar="CSV", help="the peak after each sample; - for standard output")
-    add("--every", metavar="N", type=argument_type(parse_count), help="write each Nth row only")
+    add(
+        "--every",
+        metavar="N",
+        type=argument_type(parse_count),
+        help="write only each Nth sample's rows",
+    )
     add(
         "--band-power",
         metavar="LO:HI",
@@ -55,7 +60,7 @@ def make_parser() -> Parser:
     )
     add("--residual", metavar="CSV", help="tones: each sample less its tones, the cleaned signal")
     add("--spectrum", metavar="CSV", help="the last spectrum; - for standard output")
-    add("--plot", metavar="PNG", help="the signal, its sample times and its spectrogram")
+    add("--plot", metavar="FILE", help="the signal, its sample times and its spectrogram")
     add("--live", action="store_true", help="draw the running spectrum in the terminal")
     add("--smooth", action="store_true", help="estimate each moment from the whole record")
     add("--save", metavar="STATE", help="keep the filter's state at the end")

@@ -65,10 +65,12 @@ def check_unchanged(args: argparse.Namespace, resumed: Resumed) -> None:
             raise ValueError(f"{FLAGS[name]} differs from {args.resume}, saved with {options}")
 
 
-def row_style(args: argparse.Namespace, recording: Recording) -> Style:
+def row_style(args: argparse.Namespace, recording: Recording, resumed: Resumed | None) -> Style:
     if args.dates and not recording.has_dates:
         raise ValueError(f"--dates needs times that are dates, and {recording.name} has none")
-    return Style(recording.date_cells if args.dates else None, args.freq_unit)
+    zero_s = resumed.zero_s(recording) if resumed else 0.0
+    dates = (lambda t: recording.date_cells(t + zero_s)) if args.dates else None
+    return Style(dates, args.freq_unit)
 
 
 def repeat_command(args: argparse.Namespace, settings: Settings, recording: Recording) -> str:

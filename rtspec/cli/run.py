@@ -5,7 +5,6 @@ import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import partial
 from typing import Any
 
 from rtspec.analysis.job import Job, choose_for
@@ -35,18 +34,11 @@ def run(args: argparse.Namespace) -> int:
         note("reading samples from the terminal; Ctrl-D ends them")
     with open_input(args, after=resumed.bookmark if resumed else None) as recording:
         screen = _Screen(args.live)
-        style = request.row_style(args, recording)
+        style = request.row_style(args, recording, resumed)
         with errors_name_flags():
             findings: list[str] = []  # they follow the settings that they are about
             if not resumed:
-                reopen = None if args.file == "-" else partial(open_input, args)
-                settings = choose_for(
-                    settings,
-                    recording,
-                    reopen,
-                    lambda _, text: findings.append(text),
-                    bool(args.save),
-                )
+                settings = choose_for(settings, recording, findings.append, bool(args.save))
             bands_hz = list(dict.fromkeys(args.band_power))
             job = Job(recording, settings, screen.tell, args.smooth, bands_hz, resumed)
             job.tell_assumptions()
@@ -196,7 +188,8 @@ class _Run:
         assert isinstance(analysis, Streaming)
         if self.resumed and not self.job.tally.used:
             self.bookmark = self.resumed.bookmark
-        save_state(analysis, self.args.save, self.bookmark, self.job.settings.rate_hz)
+        own_times = bool(self.resumed and self.resumed.has_own_times)
+        save_state(analysis, self.args.save, self.bookmark, self.job.settings.rate_hz, own_times)
 
     def _writes_to_stdout(self) -> bool:
         return any(map(is_stdout, (self.args.out, self.args.residual, self.args.spectrum)))

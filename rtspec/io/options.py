@@ -1,7 +1,6 @@
 """What a user can say about a file, checked once."""
 
 import codecs
-import math
 from dataclasses import dataclass, fields
 from fractions import Fraction
 from numbers import Integral, Real
@@ -106,7 +105,7 @@ class ReadOptions:
             if given is True:
                 words.append(flag(field.name))
             elif given is not None and given is not False:
-                text = _number_text(given) if field.name == "rate_hz" else str(given)
+                text = str(given).removesuffix(".0" if field.name == "rate_hz" else "")
                 pair = [flag(field.name), text]
                 words += ["=".join(pair)] if text.startswith("-") else pair
         return words
@@ -123,7 +122,3 @@ class ReadOptions:
 def flag(name: str) -> str:
     """The command-line spelling of an option."""
     return "--" + name.removesuffix("_hz").replace("_", "-")
-
-
-def _number_text(number: float) -> str:
-    return str(int(number)) if number == math.floor(number) else repr(float(number))

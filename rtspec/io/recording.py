@@ -1,6 +1,5 @@
 """A recording of any format, as chunks of times and values."""
 
-import copy
 import os
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping
@@ -21,7 +20,7 @@ from rtspec.io.other_formats import other_format
 from rtspec.io.reading import HEAD_SAMPLES, LIVE_HEAD_SAMPLES, Floats, Reading, Rows
 from rtspec.io.text.text_file import read_text
 from rtspec.io.times import doubts
-from rtspec.io.times.zones import iso_cells
+from rtspec.io.times.zones import as_dates, iso_cells
 from rtspec.io.wav import is_wav, read_wav
 
 
@@ -45,25 +44,19 @@ class Recording:
         self._reading.mends_clock = mend_clock or options.restarts
         self._reading.arrives_within = source.arrives_within if source.is_live else None
         self._blocks = self._read()
-        self._ahead: deque[Rows] = deque()
+        self._ahead: deque[tuple[Rows, int]] = deque()  # each with the bytes read up to it
         self._recent: deque[tuple[int, NDArray[np.int64]]] = deque(maxlen=2)
         self._handed_out = 0
-        wanted = LIVE_HEAD_SAMPLES if source.is_live else HEAD_SAMPLES
-        self._ended = False
-        for rows in self._blocks:
-            self._ahead.append(rows)
-            if (wanted := wanted - len(rows.x)) <= 0:
-                break
-        else:
-            self._ended = True
+        self._ended = not self._read_ahead(LIVE_HEAD_SAMPLES if source.is_live else HEAD_SAMPLES)
+        self._position = 0
         if self._reading.start is None or not self._ahead:
             raise InputError(f"{self.name}: there are no samples")
         self._start = self._reading.start
         self._last_tick, self._shift = self._start.last_tick, self._start.shift
-        self._head = Rows.followed_by(*self._ahead).part(slice(HEAD_SAMPLES))
+        self._head = self._first_rows(HEAD_SAMPLES)
         if self._reading.has_stamps:
             doubts.remark_on_steps(self._head.time, self._reading)
-        self._unit_is_unlikely = self._remark_on_unit(self._ahead[-1], self._ended)
+        self._unit_is_unlikely = self._remark_on_unit(self._ahead[-1][0], self._ended)
 
     def __repr__(self) -> str:
         return f"<Recording of {self.value_name!r} from {self.name!r}>"
@@ -76,7 +69,8 @@ class Recording:
 
     def __iter__(self) -> Iterator[Chunk]:
         last = None
-        while rows := self._ahead.popleft() if self._ahead else next(self._blocks, None):
+        while self._read_ahead(1):
+            rows, self._position = self._ahead.popleft()
             self._recent.append((self._handed_out, rows.places))
             self._handed_out += len(rows.x)
             self._last_tick, self._shift = rows.last_tick, rows.shift
@@ -89,9 +83,15 @@ class Recording:
         self._blocks.close()
         self._source.close()
 
-    def head(self) -> Chunk:
-        """The first samples, not consumed: up to 4096, or what a live pipe has sent so far."""
-        return _chunk(copy.deepcopy(self._head))
+    def head(self, count: int = HEAD_SAMPLES) -> Chunk:
+        """The first samples, not consumed: up to `count`, or what a live pipe has sent so far.
+
+        More than 4096 can be had only before iterating.
+        """
+        if count <= HEAD_SAMPLES or self._handed_out or self.is_live:
+            return _chunk(self._head.part(np.arange(min(count, len(self._head.x)))))
+        self._read_ahead(count)
+        return _chunk(self._first_rows(count))
 
     def locate(self, index: int) -> str:
         """Where the sample with this index, from 0, stands in the file: "line 17".
@@ -107,8 +107,7 @@ class Recording:
         """The dates of sample times `t`: in UTC, or as the file has them if its zone is unknown."""
         if not self.has_dates:
             raise ValueError(f"the times of {self.name} are not dates")
-        microseconds = np.rint(np.asarray(t) * 1e6).astype(np.int64) + round(self.origin_s * 1e6)
-        return microseconds.astype("datetime64[us]")
+        return as_dates(self.origin_s, np.asarray(t))
 
     def date_cells(self, t: Floats) -> NDArray[np.bytes_]:
         """The same in ISO 8601, with the offset if the zone is known, and the decimals needed."""
@@ -201,7 +200,18 @@ class Recording:
 
     @property
     def position_bytes(self) -> int:
-        return self._source.position_bytes
+        return self._position if self._ahead else self._source.position_bytes
+
+    def _read_ahead(self, count: int) -> bool:
+        """Have this many rows waiting; false if the input ends first."""
+        count -= sum(len(rows.x) for rows, _ in self._ahead)
+        while count > 0 and (rows := next(self._blocks, None)):
+            self._ahead.append((rows, self._source.position_bytes))
+            count -= len(rows.x)
+        return count <= 0
+
+    def _first_rows(self, count: int) -> Rows:
+        return Rows.followed_by(*(rows for rows, _ in self._ahead)).part(slice(count))
 
     def _remark_on_unit(self, last: Rows, whole: bool) -> bool:
         span = float(last.time[-1])

@@ -115,8 +115,9 @@ def smooth(
         record.drop_anchor()
         tell(len(times[part]) // 2)
 
-    kept = np.isin(status, (Status.OK, Status.MISSING, Status.OUTLIER))
-    peaks = record.smooth(times[kept])
+    kept = np.isin(status, (Status.OK, Status.MISSING, Status.OUTLIER, Status.RESYNCED))
+    falls_s = np.maximum(-np.diff(times[kept], prepend=-np.inf), 0)  # where the clock restarted
+    peaks = record.smooth(times[kept] + np.cumsum(falls_s))
     tell(count - count // 2)
     s = record.state.filter
     freq_hz, amplitude, offset = np.full((3, count), np.nan)

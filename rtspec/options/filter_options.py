@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from rtspec.io import InputError
 from rtspec.options import option_values as values
 from rtspec.options.command import argument_type
+from rtspec.options.flag_names import flag
 from rtspec.settings import methods
 from rtspec.settings.methods import METHODS, Settings
 from rtspec.units import parse_duration, parse_frequency
@@ -17,100 +18,52 @@ if TYPE_CHECKING:
     from rtspec.filters.base import Filter
 
 
-class _Option(NamedTuple):
-    flag: str
-    metavar: str
-    help: str
-    parse: Callable[[str], Any] = values.parse_count
+class _Form(NamedTuple):
+    """How an option's value is read, and written back."""
+
+    parse: Callable[[str], Any]
     text: Callable[[Any], str] = values.number_text
 
 
-# By the name of the setting.
+_COUNT, _NUMBER = _Form(values.parse_count), _Form(values.parse_number)
+_POSITIVE = _Form(values.positive(values.parse_number))
+_COUNT_OR_ZERO = _Form(lambda text: 0 if text == "0" else values.parse_count(text))
+_FREQUENCY = _Form(values.positive(parse_frequency), values.frequency_text)
+_DURATION = _Form(values.positive(parse_duration), values.duration_text)
+_GRID = _Form(values.parse_grid, values.grid_text)
+_BAND = _Form(values.parse_band, values.band_text)
+
+# By the name of the setting: its form (None for a switch), its placeholder and its help.
 _OPTIONS = {
-    "freqs_hz": _Option(
-        "--freqs",
-        "GRID",
-        "the frequencies: LO:HI:STEP (HI included) or F1,F2,...",
-        values.parse_grid,
-        values.grid_text,
-    ),
-    "steady": _Option(
-        "--steady", "", "steady gains: a cost that grows only in line with the grid, not its square"
-    ),
-    "order": _Option("--order", "P", "the AR order: two for each line, and a few for noise"),
-    "resample_hz": _Option(
-        "--resample",
-        "HZ",
-        "the even rate of an AR model: best at 4 to 15 times a line's frequency",
-        values.positive(parse_frequency),
-        values.frequency_text,
-    ),
-    "memory_s": _Option(
-        "--memory",
-        "DURATION",
-        "how far back the filter looks (arcap: its window)",
-        values.positive(parse_duration),
-        values.duration_text,
-    ),
-    "band_hz": _Option(
-        "--band", "LO:HI", "where to look for the peak", values.parse_band, values.band_text
-    ),
-    "lines": _Option("--lines", "N", "follow up to N lines as numbered tracks"),
-    "harmonics": _Option("--harmonics", "N", "a line is a fundamental and its multiples up to N"),
-    "false_alarm": _Option(
-        "--false-alarm", "P", "the chance that noise alone is listed as a line", values.parse_number
-    ),
-    "gate_sd": _Option(
-        "--gate",
-        "SD",
-        "refuse samples this many standard deviations from the prediction",
-        values.positive(values.parse_number),
-    ),
-    "prune_keep": _Option("--prune", "N", "keep only the N most likely frequencies, now and then"),
-    "prune_every": _Option("--prune-every", "K", "prune once in K samples (default 40)"),
-    "lag_s": _Option(
-        "--lag",
-        "DURATION",
-        "answer this much later, and better: a fixed-lag smoother",
-        values.positive(parse_duration),
-        values.duration_text,
-    ),
-    "process_var": _Option(
-        "--process-var", "Z", "process noise per second, in place of --memory", values.parse_number
-    ),
-    "noise_var": _Option(
-        "--noise-var", "VAR", "the noise variance of a sample", values.parse_number
-    ),
-    "prior_var": _Option(
-        "--prior-var", "VAR", "the variance before any sample", values.parse_number
-    ),
-    "forgetting": _Option(
-        "--forgetting", "LAMBDA", "the forgetting factor, in place of --memory", values.parse_number
-    ),
-    "step_size": _Option(
-        "--step-size", "MU", "a plain, unnormalised step, in place of --memory", values.parse_number
-    ),
-    "target_r": _Option(
-        "--target-r", "R", "tune the process noise until Skagen's index is R", values.parse_number
-    ),
-    "iterations": _Option("--iterations", "N", "the most EM iterations"),
-    "hop": _Option("--hop", "N", "samples from one analysis to the next"),
-    "process_exponent": _Option(
-        "--process-exponent",
-        "POWER",
-        "process noise grows as frequency to this power",
-        values.parse_number,
-    ),
-    "resync_after": _Option(
-        "--resync-after",
+    "freqs_hz": (_GRID, "GRID", "the frequencies: LO:HI:STEP (HI included) or F1,F2,..."),
+    "steady": (None, "", "steady gains: a cost that grows with the grid, not its square"),
+    "order": (_COUNT, "P", "the AR order: four for each line"),
+    "resample_hz": (_FREQUENCY, "HZ", "an AR model's even rate: best at 4 to 15 times a line's"),
+    "memory_s": (_DURATION, "DURATION", "how far back the filter looks (arcap: its window)"),
+    "band_hz": (_BAND, "LO:HI", "where to look for the peak"),
+    "lines": (_COUNT, "N", "follow up to N lines as numbered tracks"),
+    "harmonics": (_COUNT, "N", "a line is a fundamental and its multiples up to N"),
+    "false_alarm": (_NUMBER, "P", "the chance that noise alone is listed as a line"),
+    "gate_sd": (_POSITIVE, "SD", "refuse samples this many deviations from the prediction"),
+    "prune_keep": (_COUNT, "N", "keep only the N most likely frequencies, now and then"),
+    "prune_every": (_COUNT, "K", "prune once in K samples (default 40)"),
+    "lag_s": (_DURATION, "DURATION", "answer this much later, and better: a fixed-lag smoother"),
+    "process_var": (_NUMBER, "Z", "process noise per second, in place of --memory"),
+    "noise_var": (_NUMBER, "VAR", "the noise variance of a sample"),
+    "prior_var": (_NUMBER, "VAR", "the variance before any sample"),
+    "forgetting": (_NUMBER, "LAMBDA", "the forgetting factor, in place of --memory"),
+    "step_size": (_NUMBER, "MU", "a plain, unnormalised step, in place of --memory"),
+    "target_r": (_NUMBER, "R", "tune the process noise until Skagen's index is R"),
+    "iterations": (_COUNT, "N", "the most EM iterations"),
+    "hop": (_COUNT, "N", "samples from one analysis to the next"),
+    "process_exponent": (_NUMBER, "POWER", "process noise grows as frequency to this power"),
+    "resync_after": (
+        _COUNT_OR_ZERO,
         "N",
         f"follow a clock that restarts, after N stamps (default {methods.RESYNC_AFTER}; 0: never)",
-        lambda text: 0 if text == "0" else values.parse_count(text),
     ),
 }
-FLAGS = {"method": "--method", "dtype": "--dtype", "rate_hz": "--rate"} | {
-    name: option.flag for name, option in _OPTIONS.items()
-}
+FLAGS = {name: flag(name) for name in ("method", "dtype", "rate_hz", *_OPTIONS)}
 
 
 def add_filter_options(parser: argparse.ArgumentParser, *, offline: bool = False) -> None:
@@ -123,14 +76,14 @@ def add_filter_options(parser: argparse.ArgumentParser, *, offline: bool = False
     group.add_argument(
         "--method", choices=offered, metavar="NAME", help=f"{summaries} (default {Settings.method})"
     )
-    for name, option in _OPTIONS.items():
+    for name, (form, metavar, help) in _OPTIONS.items():
         users = [method for method in offered if METHODS[method].takes(name)]
         if users:
             only = f"{', '.join(users)}: " if len(users) <= 2 else ""
-            form: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
-            if option.metavar:
-                form = {"type": argument_type(option.parse), "metavar": option.metavar}
-            group.add_argument(option.flag, dest=name, help=only + option.help, **form)
+            how: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+            if form:
+                how = {"type": argument_type(form.parse), "metavar": metavar}
+            group.add_argument(FLAGS[name], dest=name, help=only + help, **how)
     group.add_argument(
         "--dtype",
         choices=methods.DTYPES,
@@ -153,7 +106,7 @@ def read_settings(args: argparse.Namespace, **defaults: Any) -> Settings:
 
 def option_words(settings: Settings) -> list[str]:
     """The options that give exactly these settings, as words for `shlex.join`."""
-    texts = {name: option.text for name, option in _OPTIONS.items()}
+    texts = {name: form.text for name, (form, *_) in _OPTIONS.items() if form}
     texts["rate_hz"] = values.frequency_text
     words = []
     for name, value in settings.given().items():

@@ -7,11 +7,14 @@ from typing import Any
 
 from rtspec.io import Recording, open_recording
 from rtspec.io.options import DATE_ORDERS, ReadOptions
+from rtspec.options.command import argument_type
+from rtspec.options.option_values import positive
 from rtspec.units import parse_frequency
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
     """Add everything but the file itself, which `open_input` expects as `file`."""
+    rate = argument_type(positive(parse_frequency))
     add = parser.add_argument_group(
         "input", "Needed only where the file leaves it open. COL is a heading or a number from 1."
     ).add_argument
@@ -19,7 +22,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     add("--value", metavar="COL", help="the column to analyse")
     add("--sigma", metavar="COL", help="the column with each value's standard deviation")
     add("--time-unit", metavar="UNIT", help="ns, us, ms, s, min, h, d, wk, yr, or a tick like 4us")
-    add("--rate", metavar="HZ", type=_rate, help="the sample rate, such as 100, 20kHz or 1/7us")
+    add("--rate", metavar="HZ", type=rate, help="the sample rate, such as 100, 20kHz or 1/7us")
     add("--wrap-bits", metavar="N", type=int, help="the time is a counter of N bits that wraps")
     add("--skip-bad-rows", action="store_true", help="skip and count rows that cannot be read")
     add("--channel", metavar="N", type=int, help="the channel of a WAV file (default: 1)")
@@ -41,13 +44,3 @@ def open_input(args: argparse.Namespace, after: Mapping[str, Any] | None = None)
     options = {field.name: given[field.name] for field in fields(ReadOptions)}
     mend_clock = given.get("resync_after") != 0
     return open_recording(args.file, after=after, mend_clock=mend_clock, **options)
-
-
-def _rate(text: str) -> float:
-    try:
-        rate_hz = parse_frequency(text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
-    if rate_hz <= 0:
-        raise argparse.ArgumentTypeError(f"the rate must be above zero, not {text}")
-    return rate_hz

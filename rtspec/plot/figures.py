@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from rtspec.files import atomic_write
-from rtspec.units import format_duration, format_frequency, parse_duration, parse_frequency
+from rtspec.units import format_duration, format_frequency, parse_duration, parse_frequency, unit_of
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _LABELS = {"us": "\u00b5s", "d": "days", "yr": "years", "/d": "per day", "/yr": "per year"}
@@ -41,15 +41,11 @@ def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
 
 def time_unit(span_s: float) -> tuple[float, str]:
     """Seconds per unit, and the unit's name, for an axis of this length."""
-    unit = _suffix(format_duration(span_s))
+    unit = unit_of(format_duration(span_s))
     return parse_duration("1" + unit), _LABELS.get(unit, unit)
 
 
 def frequency_unit(highest_hz: float) -> tuple[float, str]:
     """Hertz per unit, and the unit's name, for an axis that goes this high."""
-    unit = _suffix(format_frequency(highest_hz))
+    unit = unit_of(format_frequency(highest_hz))
     return parse_frequency("1" + unit), _LABELS.get(unit, unit)
-
-
-def _suffix(text: str) -> str:
-    return text.lstrip("0123456789.e+-")

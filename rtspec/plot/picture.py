@@ -65,7 +65,7 @@ def draw(seen: Overview, labels: Labels) -> Figure:
     if labels.has_tracks:
         _draw_tracks(spectrum, amplitude, seen, labels, when, hz)
     else:
-        _draw_peak(spectrum, amplitude, seen, labels, when, hz)
+        _draw_peak(spectrum, amplitude, seen, when, hz)
     if close_range is not None:
         t, peaks = _peaks(seen)
         close_up[0].plot(when(t), peaks[:, 0] / hz, ".", color=_INK, ms=2, mew=0)
@@ -89,7 +89,8 @@ def _close_range(seen: Overview, labels: Labels) -> Array | None:
     if len(freqs_hz) < 20:
         return None
     low, middle, high = np.quantile(freqs_hz, [0.05, 0.5, 0.95])
-    if high - low > 0.001 * np.ptp(labels.band_hz or labels.freqs_hz):
+    shown_hz = np.minimum(labels.band_hz or labels.freqs_hz, labels.freqs_hz.max())
+    if high - low > 0.001 * np.ptp(shown_hz):
         return None
     margin = max(0.4 * (high - low), 1e-6 * middle)
     return np.array([low - margin, high + margin])
@@ -170,9 +171,7 @@ def _draw_spectrogram(
     if labels.is_density:
         norm, name = LogNorm(top / 1e3, top), f"spectral density ({unit or '1'}/\u221aHz)"
         values = np.maximum(values, top / 1e3)
-    colours = colormaps["magma"].with_extremes(bad=_NO_DATA)
-    if labels.has_tracks:
-        colours = colormaps["Greys"].with_extremes(bad=_NO_DATA)
+    colours = colormaps["Greys" if labels.has_tracks else "magma"].with_extremes(bad=_NO_DATA)
     half = np.diff(freqs) / 2 if len(freqs) > 1 else freqs / 20
     rows = np.r_[max(freqs[0] - half[0], 0), (freqs[:-1] + freqs[1:]) / 2, freqs[-1] + half[-1]]
     # As an image, not a mesh, whose memory would swing with the number of columns in use.
@@ -185,9 +184,7 @@ def _draw_spectrogram(
     bar.set_label(name, parse_math=False)
 
 
-def _draw_peak(
-    spectrum: Axes, amplitude: Axes, seen: Overview, labels: Labels, when: _TimeAxis, hz: float
-) -> None:
+def _draw_peak(spectrum: Axes, amplitude: Axes, seen: Overview, when: _TimeAxis, hz: float) -> None:
     t, peaks = _peaks(seen)
     size = 3.5 if len(t) < 500 else 2.2
     # A light dot in a dark one shows on the brightest ridge and on the darkest ground.

@@ -8,7 +8,14 @@ import numpy as np
 from rtspec.settings.methods import Settings
 from rtspec.settings.spectral_lines import narrow_lines
 from rtspec.settings.survey import Survey
-from rtspec.units import even_grid, format_frequency, parse_frequency, rounded_hz, rounded_s
+from rtspec.units import (
+    even_grid,
+    format_frequency,
+    parse_frequency,
+    rounded_hz,
+    rounded_s,
+    unit_of,
+)
 
 CYCLES = 6  # of the slowest strong line, in the memory
 _WHOLE_WAVE_CYCLES = 20  # in the memory, so that a record of a few counts evenly
@@ -25,6 +32,8 @@ def with_grid(settings: Settings, seen: Survey | None, goes_on: bool, is_whole: 
     """`goes_on`: the recording is longer than what is looked at. `is_whole`: all of it was seen."""
     rate_hz = settings.model_rate_hz
     low, high = settings.band_hz or (0.0, rate_hz / 2)
+    if math.isinf(high):
+        high = max(rate_hz / 2, 2 * low)
     is_long = seen is not None and len(seen.t) >= _LONG_RECORD and not seen.moves
     most = _MOST_BINS
     if settings.steady or (seen and is_long and _could_be_steady(settings, seen)):
@@ -163,7 +172,7 @@ def _wanted_step(low: float, high: float, seen: Survey | None) -> float:
 
 def _round_step(hz: float, at_least: float = 0.0) -> float:
     """The nearest round number, in the unit in which it will be printed."""
-    unit = parse_frequency("1" + format_frequency(hz).lstrip("0123456789.e+-"))
+    unit = parse_frequency("1" + unit_of(format_frequency(hz)))
     decade = unit * 10.0 ** math.floor(math.log10(hz / unit))
     rounds = [d * decade for d in (1, 1.25, 2, 2.5, 4, 5, 10) if d * decade >= 0.999 * at_least]
     return rounded_hz(min(rounds, key=lambda each: abs(math.log(each / hz))), 6)

@@ -1,6 +1,7 @@
 """Settings from the keywords of a Python call."""
 
 import difflib
+from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
@@ -12,14 +13,17 @@ from rtspec.settings.methods import DTYPES, Settings, check
 _COUNTS = ("order", "lines", "harmonics", "prune_keep", "prune_every", "iterations", "hop")
 
 
-def from_keywords(keywords: dict[str, Any]) -> Settings:
-    """Checked, and as plain numbers in Hz and seconds. None leaves a setting open."""
+def from_keywords(keywords: dict[str, Any], others: Iterable[str] = ()) -> Settings:
+    """Checked, and as plain numbers in Hz and seconds. None leaves a setting open.
+
+    `others` are the call's other keywords, which a misspelt one may have meant.
+    """
     known = [field.name for field in fields(Settings)]
     given = {}
     for keyword, value in keywords.items():
         name = "lines" if keyword == "max_lines" else keyword
         if name not in known:
-            near = difflib.get_close_matches(name, known, 1)
+            near = difflib.get_close_matches(name, [*known, "max_lines", *others], 1)
             raise TypeError(f"there is no setting {name!r}" + "".join(f"; {n!r}?" for n in near))
         if value is not None:
             given[name] = _plain(name, value)

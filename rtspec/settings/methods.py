@@ -240,7 +240,9 @@ def settings_of(built: "Filter") -> Settings:
         return replace(settings_of(source), lines=built.rows_per_sample)
     chosen: dict[str, Any] = {"method": "bayes", "dtype": "int16", "resync_after": 0}
     if (class_name := type(built).__name__) != "IntegerSpectrum":
-        method = next(name for name in METHODS if METHODS[name].class_name == class_name)
+        method = next((name for name in METHODS if METHODS[name].class_name == class_name), None)
+        if method is None:
+            raise ValueError(f"a {class_name} is none of the methods: use it from Python")
         chosen |= {"method": method, "dtype": built.dtype.name}
     if "track" in built.columns:
         chosen["lines"] = built.rows_per_sample

@@ -87,10 +87,12 @@ def _ridge_in_segments(
     points = []
     for centre_s, power in zip(centres_s, spectra, strict=True):
         top = np.argmax((power - 2 * steady) * inside)
+        if not (inside[top] and power[top] > 2 * steady[top]):
+            continue
         away = (freqs - freqs[top]) * length_s
         flanks = power[(away > -8) & (away < -2)], power[(away > 2) & (away < 8)]
         level = max((np.median(flank) for flank in flanks if len(flank)), default=math.inf)
-        if inside[top] and power[top] > max(3 * odds * level, 2 * steady[top]):
+        if power[top] > 3 * odds * level:
             points.append((centre_s, freqs[top], power[np.abs(away) <= 2].sum()))
     if len(points) < _SEGMENTS / 3:
         return None

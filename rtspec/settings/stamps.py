@@ -57,9 +57,9 @@ def are_bunched(t: Array) -> bool:
 def evened(t: Array) -> Array:
     """Stamps in order, with each bunch spread out over the time since the one before."""
     steps = np.diff(t)
-    ends = np.flatnonzero(np.r_[steps > 0.02 * steps.mean(), True])
+    bunches = 1 + int(np.count_nonzero(steps > 0.02 * steps.mean()))
     # A mean over many bunches also takes out the jitter of their arrival.
-    half = min(max(8, 4 * len(t) // len(ends)), len(t) - 1)
+    half = min(max(8, 4 * len(t) // bunches), len(t) - 1)
     padded = np.pad(t - t[0], half, "reflect", reflect_type="odd")
     smooth = np.convolve(padded, np.hanning(2 * half + 1) / half, "valid")
     return t[0] + np.maximum.accumulate(smooth)

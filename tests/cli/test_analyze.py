@@ -156,6 +156,7 @@ def test_a_restart_is_followed_and_told():
         ((T, X), {"value": "volts"}, "says how to read a file"),
         ((T, X), {"band_power_hz": (9, 5)}, "band_power_hz must be"),
         ((T, X), {"steady": True, "smooth": True}, "needs a covariance"),
+        ((T, X), {"method": "tones", "max_lines": 2, "smooth": True}, "or an AR tracker"),
         ((DATES, X), {"time_unit": "ms"}, "have their own"),
         ((T, np.nan * X), {}, "no sample could be used"),
         (("log.csv", X), {}, "cannot go with a path"),
@@ -169,6 +170,16 @@ def test_bad_calls_name_their_cause(given, options, cause):
 def test_a_misspelt_setting_is_refused():
     with pytest.raises(TypeError, match="'memory'; 'memory_s'"):
         rtspec.analyze(T, X, memory=1)
+    with pytest.raises(TypeError, match="'valu'; 'value'"):
+        rtspec.analyze("log.csv", valu="x")
+
+
+def test_a_band_may_be_open_at_the_top():
+    assert rtspec.analyze(T, X, band_hz=(3, np.inf)).peak == pytest.approx((7, 2), rel=0.02)
+
+
+def test_showing_progress_changes_no_row(plain):
+    assert_array_equal(rtspec.analyze(T, X, progress=True, **GRID).amplitude, plain.amplitude)
 
 
 def test_it_needs_neither_pandas_nor_matplotlib():
@@ -192,8 +203,9 @@ def test_analyze_run_and_replay_agree(run, table, recording, name, options):
     result = rtspec.analyze(path, every=20, **options)
     done = run(shlex.join([path, *words, "--every", "20", "--out", "-"]))
     assert shlex.join(option_words(replace(result.settings, rate_hz=None))[4:]) in done.err
+    written = table(done.out)
     for column, values in result.rows.items():
-        assert_array_equal(table(done.out)[column], values)
+        assert_array_equal(written[column], values)
     replay.add_options(parser := argparse.ArgumentParser())
     assert (
         read_stream(parser.parse_args([path, *words, "--dtype", "float64"]))[1] == result.settings

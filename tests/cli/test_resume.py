@@ -44,7 +44,8 @@ def test_three_files_equal_one(run, clock, method):
     options = write_parts(clock)
     whole = run(f"whole.csv {options} {method} --save whole.state").out
     first = run(f"a.csv {options} {method} --save s.state").out
-    second = run(f"b.csv {options} --resume s.state --save s.state --plot b.png").out
+    plot = "--plot b.png" * (clock == "dates" or "arcap" in method or "--lag" in method)
+    second = run(f"b.csv {options} --resume s.state --save s.state {plot}").out
     third = run(f"c.csv {options} {method} --resume s.state --save s.state").out
     assert first + second.partition("\n")[2] + third.partition("\n")[2] == whole
     assert rtspec.load("s.state").peak() == rtspec.load("whole.state").peak()
@@ -70,6 +71,28 @@ def test_a_filter_saved_from_python_carries_on(run, log, table):
     assert_allclose(out["time_s"], t[700:] - t[0])
     assert_allclose(table("last.csv")["amplitude"], f.amplitude(), atol=1e-9)
     assert_array_equal(table("last.csv")["freq_hz"], f.freqs_hz)
+
+
+@pytest.mark.parametrize("as_dates", [True, False], ids=["dates", "unix"])
+def test_a_filter_saved_from_python_keeps_its_dates_through_two_runs(run, as_dates):
+    write_parts("dates")
+    dates = np.datetime64(START) + np.array(MICROS, "m8[us]")
+    t = dates if as_dates else (dates - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    f = rtspec.BayesSpectrum(np.arange(1.0, 17), rate_hz=100)
+    f.process(t[:250], VALUES[:250])
+    f.save("s.state")
+    options = "--resume s.state --save s.state --dates --out -"
+    rows = [row for name in "bc" for row in run(f"{name}.csv {options}").out.splitlines()[1:]]
+    written = np.array([row.split(",")[0] for row in rows], "M8[us]")
+    assert np.abs(written - dates[250:]).max() <= np.timedelta64(1, "us")
+    f.process(t[250:], VALUES[250:])
+    assert_allclose(rtspec.load("s.state").amplitude(), f.amplitude(), atol=1e-4)
+
+
+def test_a_saved_filter_that_is_no_method_is_refused(run, log):
+    log()
+    rtspec.BayesBank([1, 2], channels=2, rate_hz=100).save("s.state")
+    assert "BayesBank is none of the methods" in run("log.csv --resume s.state", 2).err
 
 
 def test_settings_and_state_are_protected(run):

@@ -98,6 +98,17 @@ def test_long_file_comes_in_chunks(tmp_path):
         assert (count, recording.position_bytes) == (100_000, recording.size_bytes)
 
 
+def test_a_longer_head_consumes_nothing_and_is_no_progress(tmp_path):
+    (path := tmp_path / "long.csv").write_bytes(b"t,x\n" + rows(0, 60_000))
+    with open_recording(path) as recording:
+        assert recording.head(50_000).t.tolist() == list(range(50_000))
+        assert len(recording.head(99_000).t) == 60_000
+        recording.head().t[:] = recording.head(50_000).t[0] = -1
+        times, positions = zip(*((t, recording.position_bytes) for t, *_ in recording), strict=True)
+    assert np.concatenate(times).tolist() == list(range(60_000))
+    assert positions[0] < recording.size_bytes / 2 and positions[-1] == recording.size_bytes
+
+
 def test_reader_does_not_load_numba():
     code = "import sys, rtspec.options.input_options; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -70,6 +70,18 @@ def test_refused_samples_get_nan_and_gated_ones_count_as_missing():
     np.testing.assert_allclose(np.delete(result.mean(), [50, 91], 0), expected, atol=1e-8)
 
 
+def test_a_clock_that_restarts_is_followed():
+    t = np.r_[100 + np.arange(600), np.arange(600)] / 100
+    freq_hz = np.repeat([5.0, 8.0], 600)
+    model = BayesSpectrum(GRID_HZ, rate_hz=100, memory_s=0.3, resync_after=3)
+    result = smooth(model, t, np.sin(2 * np.pi * freq_hz * t))
+    assert list(result.status[600:603]) == [Status.BACKWARD, Status.BACKWARD, Status.RESYNCED]
+    assert np.flatnonzero(np.isnan(result.freq_hz)).tolist() == [600, 601]
+    away = np.r_[100:500, 700:1100]
+    np.testing.assert_allclose(result.freq_hz[away], freq_hz[away], atol=0.05)
+    np.testing.assert_allclose(result.amplitude[away], 1, atol=0.05)
+
+
 def test_a_vague_prior_costs_no_digits_at_the_start():
     t, x = record(60)
     rows = basis(t)

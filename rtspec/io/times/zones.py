@@ -76,6 +76,11 @@ def _east_s(moment: datetime) -> int:
     return round((moment.utcoffset() or timedelta()).total_seconds())
 
 
+def as_dates(origin_s: float, times_s: NDArray[Any]) -> NDArray[np.datetime64]:
+    """Times from a Unix time, to the microsecond."""
+    return (round(origin_s * 1e6) + np.rint(times_s * 1e6).astype(np.int64)).astype("M8[us]")
+
+
 def iso_cells(dates: NDArray[np.datetime64], unit: Any, zone: tzinfo | None) -> NDArray[np.bytes_]:
     """ISO 8601, to the nearest `unit`. Dates in UTC are written as the zone's, with its offset."""
     dates = (dates + np.timedelta64(1, unit).astype("m8[us]") // 2).astype(f"M8[{unit}]")

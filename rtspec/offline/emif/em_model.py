@@ -7,7 +7,7 @@ import numpy as np
 from rtspec.arguments import Array
 from rtspec.kernels.lang import Variant, pack
 from rtspec.kernels.lang.entry import entry
-from rtspec.offline.emif import e_step as em_kernels
+from rtspec.offline.emif import e_step
 from rtspec.offline.emif.e_step import ERROR, MEAN, VARIANCE, Sweep, record_size
 
 # On a signal of unit variance. A noiseless one would take the noise variance to zero.
@@ -50,8 +50,8 @@ class Smoother:
         matrices_too = ("coupling", "sum_state", "sum_cross", "sum_process")
         squares = dict.fromkeys(matrices + matrices_too, np.zeros(order * order))
         self.sweep = pack(Sweep(order=order, **vectors, **squares), Variant(np.float64, False))
-        self._forward = entry(em_kernels.sweep_forward, self.sweep, release_gil=True)
-        self._back = entry(em_kernels.sweep_back, self.sweep, release_gil=True)
+        self._forward = entry(e_step.sweep_forward, self.sweep, release_gil=True)
+        self._back = entry(e_step.sweep_back, self.sweep, release_gil=True)
         stride = max(1, _WORK_PER_CALL // order**3)
         self._spans = [(at, min(at + stride, self.steps)) for at in range(0, self.steps, stride)]
 
