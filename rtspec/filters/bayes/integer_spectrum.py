@@ -8,17 +8,15 @@ from numpy.typing import ArrayLike
 import rtspec.kernels.integer.integer_stream  # noqa: F401  (registers the step and read-outs)
 from rtspec import arguments
 from rtspec.arguments import Array
-from rtspec.filters.base import Filter
 from rtspec.filters.bayes.bayes_settings import design
+from rtspec.filters.bayes.grid_reading import GridReading
 from rtspec.filters.bayes.integer_settings import new_integers
-from rtspec.kernels import stream
 from rtspec.kernels.integer.integer_update import COUNT
 from rtspec.kernels.integer.phasors import CELL, A, B
 from rtspec.kernels.lang import State, Variant
-from rtspec.kernels.lang.entry import entry
 
 
-class IntegerSpectrum(Filter):
+class IntegerSpectrum(GridReading):
     """`BayesSpectrum(steady=True)` in 32-bit integers: its C needs no floating point.
 
     Samples are rounded to whole counts, and cut to the range of int16; NaN is a missing sample.
@@ -54,7 +52,6 @@ class IntegerSpectrum(Filter):
 
     def _bind(self, state: State) -> None:
         super()._bind(state)
-        self._amplitudes = entry(stream.amplitudes, state)
         self._integers: Any = state.filter
 
     @property
@@ -72,18 +69,6 @@ class IntegerSpectrum(Filter):
     @property
     def grid_size(self) -> int:
         return len(self.freqs_hz)
-
-    def _output(self, out: Array | None) -> Array:
-        return arguments.buffer("out", out, (self.grid_size,), self.dtype, any_precision=True)
-
-    def amplitude(self, out: Array | None = None) -> Array:
-        """The peak amplitude at each frequency, in counts. `out` is an array to write them to."""
-        out = self._output(out)
-        if out.dtype == self.dtype:
-            self._amplitudes(self._address, out)
-        else:
-            out[:] = self.amplitude()
-        return out
 
     def phase(self, out: Array | None = None) -> Array:
         """The phase at each frequency in radians: that of a sine, at the first sample's time."""

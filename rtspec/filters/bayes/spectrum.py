@@ -11,17 +11,16 @@ import rtspec.kernels.bayes.significant_lines  # noqa: F401  (both register read
 from rtspec import arguments
 from rtspec.arguments import MAX_FREQUENCIES, Array
 from rtspec.filters.bayes.bayes_settings import design, estimate_values, new_bayes
+from rtspec.filters.bayes.grid_reading import GridReading
 from rtspec.filters.bayes.pruning import with_pruning
 from rtspec.filters.bayes.refit import Refitting
 from rtspec.filters.bayes.steady_settings import MAX_STEADY_FREQUENCIES, check_steady, new_steady
 from rtspec.filters.ring_buffer import oldest_first
-from rtspec.kernels import stream
 from rtspec.kernels.bayes.covariance import as_matrix, elements
 from rtspec.kernels.bayes.estimate import LIKELIHOOD_SCALE
 from rtspec.kernels.bayes.look_ahead import process_ahead
 from rtspec.kernels.history import History
 from rtspec.kernels.lang import State, Struct, Variant
-from rtspec.kernels.lang.entry import entry
 from rtspec.kernels.ring import new_ring
 from rtspec.kernels.significance import FALSE_ALARM
 from rtspec.kernels.status import Status
@@ -29,7 +28,7 @@ from rtspec.kernels.status import Status
 MAX_HISTORY_VALUES = 2**28
 
 
-class BayesSpectrum(Refitting):
+class BayesSpectrum(Refitting, GridReading):
     """Amplitude and phase at each frequency of a grid, updated by every sample.
 
     The model is x = offset + sum of A sin(2 pi f (t - t_first) + phase) + noise, where the offset
@@ -110,7 +109,6 @@ class BayesSpectrum(Refitting):
         if self._bayes is state.filter and len(self._bayes.model.bases_ahead):
             self._process_kernel = process_ahead
         super()._bind(state)
-        self._amplitudes = entry(stream.amplitudes, state)
 
     @property
     def freqs_hz(self) -> Array:
@@ -144,18 +142,6 @@ class BayesSpectrum(Refitting):
     def fallbacks(self) -> int:
         """How often a steady filter began to diverge, and started again on safe gains."""
         return int(self._bayes.model.fallbacks) if self.steady else 0
-
-    def _output(self, out: Array | None) -> Array:
-        return arguments.buffer("out", out, (self.grid_size,), self.dtype, any_precision=True)
-
-    def amplitude(self, out: Array | None = None) -> Array:
-        """The peak amplitude at each frequency, in the input's units."""
-        out = self._output(out)
-        if out.dtype == self.dtype:
-            self._amplitudes(self._address, out)
-        else:
-            out[:] = self.amplitude()
-        return out
 
     def phase(self, out: Array | None = None) -> Array:
         """The phase at each frequency in radians: that of a sine, at the first sample's time."""
