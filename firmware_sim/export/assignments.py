@@ -1,11 +1,10 @@
 """Translates the statements that give a value to a variable, a field or an element."""
 
 import ast
-from collections import Counter
 from dataclasses import replace
 from typing import Any
 
-from firmware_sim.export import flow, operators, source, text
+from firmware_sim.export import flow, operators, text
 from firmware_sim.export.expressions import Expressions, Unit, check_writable
 from firmware_sim.export.flow import Block, Statement
 from firmware_sim.export.source import Refusal
@@ -30,9 +29,8 @@ from rtspec.kernels.lang import Kernel
 class Assignments(Expressions):
     def __init__(self, program: Unit, kernel: Kernel[..., Any]) -> None:
         super().__init__(program, kernel)
-        self.assignments = Counter([*source.assigned_names(self.tree), *kernel.parameters])
         self.variables: dict[str, Variable] = {}
-        self.taken = set(map(self._c_name, self.local_names))
+        self.taken = set(map(self._c_name, self.assignments))
 
     def _c_name(self, name: str) -> str:
         hides_a_global = name.lower().startswith(f"{self.symbols.prefix.lower()}_")

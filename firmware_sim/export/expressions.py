@@ -3,6 +3,7 @@
 import ast
 import builtins
 import inspect
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Protocol
@@ -37,7 +38,9 @@ from rtspec.kernels.lang import Generic, Kernel, is_finite, is_nan, sqrt
 from rtspec.kernels.lang.structs import fields_of
 
 _FOLDED = (ast.Constant, ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop)
-_ARGUMENT_COUNTS = {abs: 1, len: 1, sqrt: 1, is_nan: 1, is_finite: 1, min: 2, max: 2}
+_ARGUMENT_COUNTS = {min: 2, max: 2} | dict.fromkeys(
+    (abs, len, sqrt, is_nan, is_finite, *SCALARS), 1
+)
 
 
 class Unit(Protocol):
@@ -54,7 +57,7 @@ class Expressions:
         self.program, self.symbols, self.kernel = program, program.symbols, kernel
         self.real = self.symbols.real
         self.file, self.tree = source.function_source(kernel.function)
-        self.local_names = {*source.assigned_names(self.tree), *kernel.parameters}
+        self.assignments = Counter([*source.assigned_names(self.tree), *kernel.parameters])
         self.bindings: dict[str, Value] = {}
 
     def value(self, node: ast.expr) -> Value:
@@ -95,7 +98,7 @@ class Expressions:
         return value
 
     def _global(self, node: ast.expr) -> Any:
-        if not isinstance(node, ast.Name) or node.id in self.local_names:
+        if not isinstance(node, ast.Name) or node.id in self.assignments:
             raise Refusal(f"`{ast.unparse(node)}` is not a kernel or a built-in of the subset")
         function = self.kernel.function
         enclosing = inspect.getclosurevars(function).nonlocals if function.__closure__ else {}
@@ -107,7 +110,7 @@ class Expressions:
     def _Name(self, node: ast.Name) -> Value:
         if node.id in self.bindings:
             return self.bindings[node.id]
-        if node.id in self.local_names:
+        if node.id in self.assignments:
             raise Refusal(f"{node.id} has no value here; a loop's counter ends with its loop")
         if node.id == "HOST":
             return literal(False)
@@ -221,17 +224,16 @@ class Expressions:
         callee = self._global(node.func)
         if node.keywords:
             raise Refusal("arguments are given by position only")
-        is_cast = isinstance(callee, type) and callee in SCALARS
-        if not (is_cast or isinstance(callee, Kernel) or callee in list(_ARGUMENT_COUNTS)):
+        if not (isinstance(callee, Kernel) or (callable(callee) and callee in _ARGUMENT_COUNTS)):
             raise Refusal(f"`{ast.unparse(node.func)}` is not a kernel or a built-in of the subset")
         arguments = [self.value(argument) for argument in node.args]
         check_any_order(*arguments)
-        count = len(callee.parameters) if isinstance(callee, Kernel) else None
-        if len(arguments) != (count := _ARGUMENT_COUNTS.get(callee, 1) if count is None else count):
+        count = len(callee.parameters) if isinstance(callee, Kernel) else _ARGUMENT_COUNTS[callee]
+        if len(arguments) != count:
             raise Refusal(f"{ast.unparse(node.func)} takes {count} arguments here")
         if isinstance(callee, Kernel):
             return self._call_kernel(callee, arguments)
-        if is_cast:
+        if callee in SCALARS:
             return operators.cast(arguments[0], SCALARS[callee], self.real)
         return self._call_builtin(callee, arguments)
 
@@ -299,7 +301,8 @@ class Expressions:
             for places in (function.reads, function.writes)
         )
         check_writable(writes)
-        call = Call(function, tuple(value.places for value in given.values()))
+        pointed_to = (value.places if p.is_pointer else frozenset() for p, value in given.items())
+        call = Call(function, tuple(pointed_to))
         code = f"{function.name}({', '.join(value.text for value in passed)})"
         return combine(
             code, function.returns, Rank.ATOM, *passed, uses={call}, reads=reads, writes=writes

@@ -1,14 +1,12 @@
 """NAME_init: zero the state, then set the few values that start otherwise."""
 
-from typing import Any
-
 import numpy as np
 
 from firmware_sim.export import text
 from firmware_sim.export.program import Program
-from firmware_sim.export.values import REAL, scalar_of
+from firmware_sim.export.values import element_of
+from rtspec.arguments import Array
 
-Array = np.ndarray[Any, Any]
 FEW = 3  # elements, which are set one by one
 
 
@@ -36,8 +34,7 @@ def init_function(program: Program) -> list[str]:
         value = text.number(values[at[0]])
         if values[at].tobytes() != values[at[:1]].tobytes() * len(at):
             name = text.unused_name(taken, f"{word}_start")
-            element = REAL if values.dtype.kind == "f" else scalar_of(values.dtype.type)
-            kind = program.symbols.c_type(element)
+            kind = program.symbols.c_type(element_of(values))
             tables += text.table(f"{kind} {name}", values[at], text.INDENT)
             value = f"{name}[i]"
         body.append(f"for (int32_t i = 0; i < {len(at)}; i++) {{")

@@ -33,6 +33,7 @@ class Notes:
 class SourceFile:
     def __init__(self, path: str, text: str) -> None:
         self.path, self.lines, self.tree = path, text.split("\n"), ast.parse(text)
+        self.nodes = list(ast.walk(self.tree))
         self.comments = {
             token.start[0]: token.string.lstrip("#").strip()
             for token in tokenize.generate_tokens(io.StringIO(text).readline)
@@ -79,7 +80,7 @@ def _file(path: str, names: dict[str, Any]) -> SourceFile:
 def function_source(function: FunctionType) -> tuple[SourceFile, ast.FunctionDef]:
     code = function.__code__
     file = _file(code.co_filename, function.__globals__)
-    for node in ast.walk(file.tree):
+    for node in file.nodes:
         if isinstance(node, ast.FunctionDef) and node.name == code.co_name:
             if code.co_firstlineno in (node.lineno, *(d.lineno for d in node.decorator_list)):
                 return file, node
@@ -97,7 +98,7 @@ def constant_notes(names: dict[str, Any], name: str) -> Notes:
     """The comments at a module constant's definition, wherever it was imported from."""
     file = _file(names.get("__file__") or "", names)
     for node in file.tree.body:
-        if name in assigned_names(node) and isinstance(node, ast.Assign | ast.AnnAssign):
+        if isinstance(node, ast.Assign | ast.AnnAssign) and name in assigned_names(node):
             return file.notes(node)
         if isinstance(node, ast.ImportFrom) and node.module in sys.modules:
             for alias in node.names:
@@ -112,7 +113,7 @@ def field_notes(struct: type) -> dict[str, Notes]:
     for base in reversed(struct.__mro__[:-1]):
         names = getattr(inspect.getmodule(base), "__dict__", {})
         file = _file(names.get("__file__") or "", names)
-        for node in ast.walk(file.tree):
+        for node in file.nodes:
             if isinstance(node, ast.ClassDef) and node.name == base.__name__:
                 for line in node.body:
                     if isinstance(line, ast.Assign | ast.AnnAssign):

@@ -47,9 +47,11 @@ class Statements(Assignments):
 
     def _output_names(self, count: int) -> list[str]:
         """Name a tuple's parts as the kernel does, or else as a caller in its file does."""
+        if not count:
+            return []
         names = [f"result{i + 1}" for i in range(count)]
         examples = []
-        for node in ast.walk(self.file.tree) if count else ():
+        for node in self.file.nodes:
             match node:
                 case ast.Assign([ast.Tuple(parts)], ast.Call(ast.Name(self.tree.name))):
                     examples.append(parts)

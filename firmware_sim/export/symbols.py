@@ -17,8 +17,8 @@ from firmware_sim.export.values import (
     Table,
     Value,
     Vector,
+    element_of,
     literal,
-    scalar_of,
 )
 from rtspec.kernels.lang import Variant
 from rtspec.kernels.status import Status
@@ -69,7 +69,7 @@ class Symbols:
     def _table(self, name: str, values: np.ndarray[Any, Any], notes: Notes) -> Value:
         if values.dtype.kind == "f" and values.dtype != self.real:
             raise Refusal(f"{name} is not in the filter's precision")
-        element = REAL if values.dtype.kind == "f" else scalar_of(values.dtype.type)
+        element = element_of(values)
         key = (name, values.shape, values.tobytes())
         if key not in self.definitions:
             c_name = self.name(name, f"{name}_table")

@@ -46,6 +46,10 @@ def scalar_of(annotation: Any) -> Scalar:
     return SCALARS[annotation]
 
 
+def element_of(array: np.ndarray[Any, Any]) -> Scalar:
+    return REAL if array.dtype.kind == "f" else scalar_of(array.dtype.type)
+
+
 @dataclass(frozen=True)
 class Vector:
     element: Scalar

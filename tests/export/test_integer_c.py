@@ -100,6 +100,14 @@ def test_it_builds_without_a_warning_and_names_no_floating_type(tmp_path):
     run(tmp_path, "./main")
 
 
+def test_every_table_stays_in_an_avrs_flash_though_kernels_are_given_its_elements(tmp_path):
+    tables = re.findall(
+        r"^static const .*\] = ", export(make(), "f", tmp_path)[1].read_text(), re.M
+    )
+    assert any("f_sines[512][4]" in table for table in tables)
+    assert all("F_FLASH" in table for table in tables)
+
+
 @needs("arm-none-eabi-gcc", "arm-none-eabi-nm")
 def test_no_routine_for_floats_or_division_is_linked_into_the_update(tmp_path):
     export(make(resync_after=5), "f", tmp_path)
