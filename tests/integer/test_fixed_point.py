@@ -29,6 +29,10 @@ def test_excess_bits_are_those_beyond_15():
         assert fixed.excess_bits(size) == max(size.bit_length() - 15, 0)
 
 
+def test_a_size_out_of_range_reads_nothing_outside_the_table():
+    assert all(0 <= fixed.excess_bits(size) <= 16 for size in (-1, -(2**31), 2**31, 2**50))
+
+
 def test_sine_and_cosine_are_within_a_unit_at_both_ends_of_every_step_and_between():
     steps = np.arange(0, 2**32, 2**32 // len(fixed.SINES))
     phases = (steps[:, None] + [-1, 0, 2**20, 2**22, 7 * 2**20]).ravel() % 2**32

@@ -1,4 +1,7 @@
-"""The guard that changes to safe gains where the settled ones diverge, as on some uneven times."""
+"""The guard that changes to safe gains where the settled ones diverge, as on some uneven times.
+
+It is the steady filter's guard, in integers.
+"""
 
 from rtspec.kernels.lang import Const, Struct, kernel
 

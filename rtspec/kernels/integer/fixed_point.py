@@ -10,7 +10,7 @@ import numpy as np
 
 from rtspec.kernels.lang import int32, kernel, uint32
 
-ALONG_BITS = 14  # of a position within one step of a table
+STEP_BITS = 14  # of a position in a table, that lie within one of its steps
 
 
 def _chords(points: np.ndarray) -> np.ndarray:
@@ -19,8 +19,8 @@ def _chords(points: np.ndarray) -> np.ndarray:
     A position counts from the table's start, so these wrap. Half a unit of Q15 is added, so that a
     shift to Q15 rounds.
     """
-    slopes = np.round(np.diff(points) * 2.0 ** (30 - ALONG_BITS))
-    middles = (np.arange(len(slopes)) + 0.5) * 2**ALONG_BITS - 0.5
+    slopes = np.round(np.diff(points) * 2.0 ** (30 - STEP_BITS))
+    middles = (np.arange(len(slopes)) + 0.5) * 2**STEP_BITS - 0.5
     at_zero = np.round((points[:-1] + points[1:]) * 2**29 + 2**14 - slopes * middles)
     return np.c_[at_zero, slopes].astype(np.int64).astype(np.uint32)
 
@@ -48,9 +48,8 @@ def times(value: int, factor: int) -> int:
 @kernel
 def excess_bits(size: int) -> int:
     """The least shift that brings 0 <= size < 2^31 under 2^15."""
-    if size >> 23 > 0:
-        return 8 + BIT_LENGTHS[size >> 23]
-    return BIT_LENGTHS[size >> 15]
+    high = (size >> 23) & 0xFF  # the masks keep a damaged state's sizes within the table
+    return 8 + BIT_LENGTHS[high] if high > 0 else BIT_LENGTHS[(size >> 15) & 0xFF]
 
 
 @kernel
@@ -68,7 +67,7 @@ def fraction(part: int, whole: int) -> int:
         part <<= 15
     shift = 15 - excess_bits(whole)
     position = uint32(((whole << shift) >> 8) & 0x1FFFFF)
-    i = int(position >> uint32(ALONG_BITS))
+    i = int(position >> uint32(STEP_BITS))
     reciprocal = on_line(RECIPROCALS[i, 0], RECIPROCALS[i, 1], position)
     return min(times(part << shift, reciprocal), 0x10000000)
 
@@ -77,7 +76,7 @@ def fraction(part: int, whole: int) -> int:
 def sine_cosine(phase: uint32) -> tuple[int, int]:
     """Of a phase in 2^-32 turn, in Q15."""
     position = phase >> uint32(9)
-    i = int(position >> uint32(ALONG_BITS))
+    i = int(position >> uint32(STEP_BITS))
     return on_line(SINES[i, 0], SINES[i, 1], position), on_line(SINES[i, 2], SINES[i, 3], position)
 
 

@@ -1,6 +1,7 @@
 """The one number that stands in for the covariance: c'P c, over the noise's variance.
 
 It has its own Riccati recursion, which raises the gains after the start, a gap or a lost sample.
+The rule is the steady filter's, in integers, and its constants are made from that filter's.
 """
 
 from typing import Any
