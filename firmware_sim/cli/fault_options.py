@@ -1,14 +1,12 @@
 """The options that lay faults over a stream."""
 
 import argparse
-from typing import TYPE_CHECKING
 
+from firmware_sim import faults
+from firmware_sim.faults import Fault
 from rtspec.options.command import argument_type
 from rtspec.options.option_values import parse_count, parse_number, positive
 from rtspec.units import parse_duration, parse_frequency
-
-if TYPE_CHECKING:
-    from firmware_sim.faults import Fault
 
 # Each refines another option, and means nothing without it.
 _REFINES = {
@@ -50,15 +48,13 @@ def add_fault_options(parser: argparse.ArgumentParser) -> None:
     add("--seed", metavar="N", type=int, default=0, help="of faults and noise (default 0)")
 
 
-def read_faults(args: argparse.Namespace) -> list["Fault"]:
-    from firmware_sim import faults
-
+def read_faults(args: argparse.Namespace) -> list[Fault]:
     for name, needed in _REFINES.items():
         if getattr(args, name) and getattr(args, needed) is None:
             raise ValueError(f"--{name} needs --{needed}".replace("_", "-"))
     chosen: list[Fault] = []
 
-    def add(flag: str, wanted: object, kind: type["Fault"], **settings: object) -> None:
+    def add(flag: str, wanted: object, kind: type[Fault], **settings: object) -> None:
         given = {name: value for name, value in settings.items() if value is not None}
         try:
             chosen.extend([kind(**given)] if wanted else [])

@@ -30,8 +30,8 @@ _CHEAPER: dict[str, tuple[dict[str, Any], str]] = {
     ),
     "int16": (
         {"dtype": "int16", "steady": None},
-        "what steady gains do, and floats: samples are 16-bit counts, amplitudes are whole "
-        "counts, and there is no gate, history or line tracking",
+        "what steady gains do, and floats: samples are 16-bit counts, and there is no gate, "
+        "history or line tracking",
     ),
 }
 

@@ -3,14 +3,14 @@
 import argparse
 from collections.abc import Iterable
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from firmware_sim.chip import FIRMWARE_DTYPE, HOST
 from firmware_sim.cli.fault_options import add_fault_options, read_faults
 from firmware_sim.cli.saved_stream import load_stream
-from firmware_sim.samples import Samples, checked_samples, in_counts
+from firmware_sim.faults import Fault, inject
+from firmware_sim.samples import Samples, in_counts
 from rtspec import arguments, signals
 from rtspec.arguments import Array
 from rtspec.io import Chunk, Recording
@@ -24,14 +24,12 @@ from rtspec.settings.choice import choose
 from rtspec.settings.methods import Settings
 from rtspec.units import format_frequency, parse_frequency
 
-if TYPE_CHECKING:
-    from firmware_sim.faults import Fault
-
 _BYTES_PER_SAMPLE = 200  # the stream, its costs and the FIFO's records, with their temporaries
 _HOST_SAMPLES, _TARGET_SAMPLES = 10_000, 1000
 _RATE_HZ = 1000.0
 _NOISE_SD = 0.1
 _SIGNAL_OPTIONS = ("signal", "signal_freq", "noise")
+_READ_OPTIONS = tuple(field.name for field in fields(ReadOptions) if field.name != "rate_hz")
 
 
 def add_stream_options(parser: argparse.ArgumentParser) -> None:
@@ -73,21 +71,20 @@ def add_stream_options(parser: argparse.ArgumentParser) -> None:
 
 def read_stream(args: argparse.Namespace) -> tuple[Samples, Settings]:
     """The samples, and the filter's settings with every choice that was left open made."""
-    from firmware_sim.faults import inject
     from rtspec.analysis.job import choose_for
 
     settings = read_settings(args, dtype=FIRMWARE_DTYPE)
     faults = read_faults(args)
     arguments.integer("--seed", args.seed, 0, 2**63 - 1)
     if args.file is None:
-        reading = [field.name for field in fields(ReadOptions) if field.name != "rate_hz"]
-        _refuse(args, reading, "says how to read a file, and none is given")
+        _refuse(args, _READ_OPTIONS, "says how to read a file, and none is given")
         return _generated(args, settings, faults)
     _refuse(args, _SIGNAL_OPTIONS, "is for a generated signal, not a file")
     if saved := load_stream(args.file, args.samples):
         if settings.rate_hz is None:
             raise ValueError("a saved hard stream needs the filter's options, with its --rate")
-        return checked_samples(saved.t, saved.x), choose(settings)
+        _refuse(args, _READ_OPTIONS, "says how to read a recording, not a saved hard stream")
+        return inject(saved.t, saved.x, faults, seed=args.seed), choose(settings)
     with open_input(args) as recording:
         settings = choose_for(settings, recording, note)
         t, x, sigma = _read(recording, args.samples)
@@ -141,10 +138,8 @@ def _read(recording: Recording, limit: int | None) -> Chunk:
 
 
 def _generated(
-    args: argparse.Namespace, settings: Settings, faults: list["Fault"]
+    args: argparse.Namespace, settings: Settings, faults: list[Fault]
 ) -> tuple[Samples, Settings]:
-    from firmware_sim.faults import inject
-
     count = args.samples or (_HOST_SAMPLES if args.target == HOST else _TARGET_SAMPLES)
     _require_room(count)
     span_hz = settings.band_hz or settings.freqs_hz or ()

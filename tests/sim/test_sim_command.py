@@ -11,7 +11,10 @@ from planted import Spike
 import firmware_sim
 from firmware_sim.cli.fit import parse_bytes, resized
 from firmware_sim.cli.main import main
+from firmware_sim.cli.saved_stream import save_stream
 from firmware_sim.plot import draw_report
+from firmware_sim.samples import checked_samples
+from firmware_sim.stress import costliest
 from rtspec.settings.methods import Settings
 
 GRID = "--freqs 10:40:10 --rate 200 --memory 0.5"
@@ -23,6 +26,7 @@ needs_targets = pytest.mark.skipif(not find_spec("unicorn"), reason="needs the e
 def command(tmp_path, monkeypatch, capsys):
     """Run a command line in a folder that holds log.csv; give its status, output and errors."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(costliest, "_MOST_VARIATIONS", 4)  # test_verdict has the whole search
     t = np.sort(np.random.default_rng(0).uniform(0, 1.5, 300))
     rows = np.column_stack([t, np.sin(2 * np.pi * 20 * t)])
     np.savetxt("log.csv", rows, delimiter=",", header="time_s,volts", comments="")
@@ -64,6 +68,15 @@ def test_faults_need_no_file_and_follow_the_seed(command):
     assert statuses[0] == statuses[1] != statuses[2]
     assert statuses[0]["missing"] == pytest.approx(450, rel=0.2)
     assert statuses[0]["ok"] == pytest.approx(8550, rel=0.03)
+
+
+def test_a_saved_hard_stream_takes_faults_and_refuses_what_it_would_ignore(command):
+    t = np.arange(100) / 200
+    save_stream("hard.csv", checked_samples(t, np.sin(99 * t)))
+    _, out, _ = command(f"replay hard.csv {GRID} --missing 1 --json -")
+    assert json.loads(out)["statuses"]["missing"] == 100
+    status, _, err = command(f"replay hard.csv {GRID} --value 2")
+    assert status == 2 and "--value says how to read a recording" in err
 
 
 def test_a_backward_time_suggests_wrap_bits(command, tmp_path):
