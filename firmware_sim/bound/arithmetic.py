@@ -5,7 +5,6 @@ from collections.abc import Callable
 from firmware_sim.bound.words import (
     ANY,
     LEAST,
-    MOST,
     TURN,
     Facts,
     Form,
@@ -158,6 +157,11 @@ def _shift_right(least: int) -> Operation:
 shift_right, shift_right_signed = _shift_right(0), _shift_right(LEAST)
 
 
+def counted_by(mask: int, shift: Operation) -> Operation:
+    """A shift as a core does it, which heeds only some bits of the count."""
+    return lambda facts, a, b: shift(facts, a, bit_and(facts, b, mask))
+
+
 def narrow(facts: Facts, word: Word, bits: int, signed: bool) -> Word:
     """The word's low bits, extended again."""
     least = -(1 << bits - 1) if signed else 0
@@ -174,6 +178,6 @@ def leading_zeros(facts: Facts, word: Word) -> Word:
     return _between(32 - high.bit_length(), 32 - low.bit_length())
 
 
-def saturate(facts: Facts, word: Word, least: int, most: int = MOST) -> Word:
+def saturate(facts: Facts, word: Word, least: int, most: int) -> Word:
     low, high = (min(max(end, least), most) for end in facts.within(word)[:2])
     return _between(low, high)

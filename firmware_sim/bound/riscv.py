@@ -55,19 +55,15 @@ _SPELT_OUT = {
 }
 
 
-def _shift(operation: Operation) -> Operation:
-    return lambda facts, a, b: operation(facts, a, arithmetic.bit_and(facts, b, 31))
-
-
 _OPERATIONS: dict[str, Operation] = {
     "add": arithmetic.plus,
     "sub": arithmetic.minus,
     "and": arithmetic.bit_and,
     "or": arithmetic.bit_or,
     "xor": arithmetic.bit_xor,
-    "sll": _shift(arithmetic.shift_left),
-    "srl": _shift(arithmetic.shift_right),
-    "sra": _shift(arithmetic.shift_right_signed),
+    "sll": arithmetic.counted_by(31, arithmetic.shift_left),
+    "srl": arithmetic.counted_by(31, arithmetic.shift_right),
+    "sra": arithmetic.counted_by(31, arithmetic.shift_right_signed),
     "mul": arithmetic.times,
     "mulh": arithmetic.high_product(LEAST, LEAST),
     "mulhu": arithmetic.high_product(0, 0),

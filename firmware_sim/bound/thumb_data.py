@@ -19,18 +19,14 @@ REGISTERS: dict[str, tuple[int, ...]] = {
 Operand = Callable[[Path], Word]
 
 
-def _shift(operation: Operation) -> Operation:
-    return lambda facts, a, b: operation(facts, a, arithmetic.bit_and(facts, b, 255))
-
-
 def _anything(facts: Facts, a: Word, b: Word) -> Word:
     return unknown()
 
 
 _SHIFTS = {
-    "lsl": _shift(arithmetic.shift_left),
-    "lsr": _shift(arithmetic.shift_right),
-    "asr": _shift(arithmetic.shift_right_signed),
+    "lsl": arithmetic.counted_by(255, arithmetic.shift_left),
+    "lsr": arithmetic.counted_by(255, arithmetic.shift_right),
+    "asr": arithmetic.counted_by(255, arithmetic.shift_right_signed),
     "ror": _anything,
     "rrx": _anything,
 }
