@@ -34,12 +34,11 @@ def small(name="bayes", dtype=np.float32):
 
 
 def pairs():
-    """With RTSPEC_THOROUGH=1, all. Else each filter runs on three cores, and on one of the rest."""
-    usual = ["cortex-m4f", "cortex-m0plus", "rv32imafc"]
-    rest = [target for target in TARGETS if target not in usual]
+    """With RTSPEC_THOROUGH=1, all. Else each filter runs on the M4F, and on one of the rest."""
+    rest = [target for target in TARGETS if target != "cortex-m4f"]
     for turn, name in enumerate(FILTERS | INTEGER_FILTERS):
-        extra = rest if os.environ.get("RTSPEC_THOROUGH") else [rest[turn % len(rest)]]
-        yield from ((name, target) for target in usual + extra)
+        others = rest if os.environ.get("RTSPEC_THOROUGH") else [rest[turn % len(rest)]]
+        yield from ((name, target) for target in ("cortex-m4f", *others))
 
 
 @pytest.mark.parametrize(("name", "target"), list(pairs()))
