@@ -37,7 +37,7 @@ def test_one_tone_at_0_db(figures, profile):
 @pytest.mark.parametrize("kind", ["even", "Poisson"])
 def test_three_tones(figures, kind):
     shares = []
-    for seed in range(100, 130):
+    for seed in range(1000, 1200):
         rng = np.random.default_rng(seed)
         t, freqs_hz = times(kind, 6000, rng), rng.permutation(np.cumsum(rng.uniform(5, 10, 3)))
         x = np.sin(2 * np.pi * np.outer(t, freqs_hz)) @ [1, 0.5, 0.2] + rng.normal(0, 0.1, len(t))

@@ -25,8 +25,12 @@ def follow(x, order=16, window=128, **options):
     return tracker
 
 
-def tones(lines, count, noise_sd=0.02, seed=0):
-    rng, t = np.random.default_rng(seed), np.arange(float(count))
+def poisson_times(count, seed=0):
+    return np.cumsum(np.random.default_rng([seed, 1]).exponential(size=count))
+
+
+def tones(lines, count, noise_sd=0.02, seed=0, t=None):
+    rng, t = np.random.default_rng(seed), np.arange(float(count)) if t is None else t
     x = sum(signals.tone(t, f, a, rng.uniform(0, 7)).x for f, a in lines.items())
     return x + rng.normal(0, noise_sd, count)
 
@@ -87,11 +91,11 @@ def test_long_windows_give_the_frequencies_of_least_squares(window, dtype):
     assert np.abs(found - best).max() < min(0.01 / window, np.abs(poles - best).max() / 5)
 
 
-def recorded(x, order, window, **options):
+def recorded(x, order, window, t=None, **options):
     """The rows after four windows, with NaN where there is no line."""
     tracker = ArcapTracker(order, rate_hz=1, memory_s=window, dtype=np.float32, **options)
     rows = tracker.empty_results(len(x))
-    tracker.process(np.arange(len(x)), x, out=rows)
+    tracker.process(np.arange(len(x)) if t is None else t, x, out=rows)
     rows[~np.logical_and.accumulate(rows[..., 2] > 0, axis=1)] = np.nan
     return rows[round(4 * tracker.memory_s) :]
 
@@ -116,6 +120,28 @@ def test_weak_tones_are_found_beside_a_strong_one(order, seed):
     assert np.mean(rows[:, 3, 2] > 0) < 0.05
 
 
+@pytest.mark.parametrize(("order", "lowest"), [(16, 0), (24, 0.075)])
+def test_holes_in_poisson_times_do_not_hide_weak_tones(order, lowest):
+    shares, amplitudes = [], []
+    for seed in range(500, 520):
+        rng, t = np.random.default_rng(seed), poisson_times(4000, seed)
+        freqs = lowest + rng.permutation(np.cumsum(rng.uniform(5, 10, 3))) / 200
+        x = 1000 + tones(dict(zip(freqs, (1, 0.5, 0.2), strict=True)), len(t), 0.1, seed, t)
+        rows = recorded(x, order, 200, t)
+        shares.append(share_listed(rows, freqs, 0.3 / 200))
+        amplitudes.append(np.median(np.nanmax(rows[..., 1], axis=1)))
+    assert np.mean(shares) > 0.9
+    assert np.mean(amplitudes) == pytest.approx(1, abs=0.06)
+
+
+def test_filled_holes_do_not_keep_a_line_alive():
+    t = poisson_times(4000)
+    tracker = ArcapTracker(16, rate_hz=1, memory_s=200, dtype=np.float32)
+    tracker.process(t, signals.tone(t, 0.12, 1.0 * (t < 2000)).with_noise(0.1).x)
+    (track,) = tracker.tracks()
+    assert 2000 < track.end_s < 2000 + tracker.memory_s
+
+
 def test_a_chord_too_close_for_the_poles():
     freqs = np.array([60, 353, 434, 478, 572, 626]) / 1333
     x = tones(dict(zip(freqs, (0.18, 0.4, 0.85, 0.58, 1, 0.28), strict=True)), 12_000, 0.5)
@@ -128,6 +154,7 @@ def test_a_chord_too_close_for_the_poles():
 def test_noise_seldom_has_a_line(order, window, colour):
     noise = lfilter([1], [1, -colour], np.random.default_rng(3).normal(size=40_000))
     assert np.mean(recorded(noise, order, window)[:, 0, 2] > 0) < 0.05
+    assert np.mean(recorded(noise, order, window, poisson_times(40_000))[:, 0, 2] > 0) < 0.05
 
 
 def test_false_alarm_sets_how_much_noise_passes():
@@ -296,6 +323,16 @@ def test_jittered_times_are_resampled():
     tracker.process(t, signals.chirp(t, 0.04, 1e-5).x)
     (track,) = tracker.tracks()
     np.testing.assert_allclose(track.freq_hz, 0.04 + 1e-5 * (track.time_s + t[0]), atol=3e-4)
+
+
+@pytest.mark.parametrize("band_hz", [None, (0, 0.04)])
+@pytest.mark.parametrize(("lost", "tracks"), [(8, 1), (16, 1), (17, 2)])
+def test_a_short_gap_is_filled_in_phase(lost, tracks, band_hz):
+    t = np.delete(np.arange(3000.0), np.s_[1500 : 1500 + lost])
+    tracker = ArcapTracker(8, rate_hz=1, memory_s=256, band_hz=band_hz)
+    tracker.process(t, 50 + tones({0.03: 1}, len(t), t=t))
+    assert (len(tracker.tracks()), tracker.counts[Status.GAP]) == (tracks, 1)
+    np.testing.assert_allclose(tracker.tracks()[0].measured_freq_hz, 0.03, atol=0.1 / 256)
 
 
 @pytest.mark.parametrize("hole", ["gap", "missing"])

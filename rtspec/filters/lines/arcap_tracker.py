@@ -11,7 +11,7 @@ from rtspec.filters.lines.associating import HOPS_PER_MEMORY, Associating, Candi
 from rtspec.kernels.arcap.analysis import analysis_cost, new_analysis
 from rtspec.kernels.arcap.decimator import OVERSAMPLING, PIECES, decimator_delay, new_decimator
 from rtspec.kernels.arcap.polish import new_polish
-from rtspec.kernels.arcap.schedule import Arcap, Paced
+from rtspec.kernels.arcap.schedule import LONGEST_FILL, Arcap, Paced
 from rtspec.kernels.lang import State
 from rtspec.kernels.lines.association import round_cost
 from rtspec.kernels.lines.tracker import MAX_DAMPING
@@ -149,6 +149,7 @@ class ArcapTracker(Associating):
             round_after=hop * analysing // total,
             period_ticks=round(tick_hz / rate_hz),
             blur_weight=1 / (length * factor),
+            longest_fill=min(LONGEST_FILL, length * factor // HOPS_PER_MEMORY),
             decimator=new_decimator(factor),
             ring=new_ring(length + pushes),
             until_due=length + (PIECES if factor > 1 else 0),

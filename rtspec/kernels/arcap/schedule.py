@@ -13,14 +13,16 @@ from rtspec.kernels.arcap.analysis import (
     start_analysis,
 )
 from rtspec.kernels.arcap.decimator import PIECES, Decimator, decimate
+from rtspec.kernels.arcap.holes import predict_hole
 from rtspec.kernels.clock import Clock
 from rtspec.kernels.interface import Stage, find_lines, find_peak, report, step
-from rtspec.kernels.lang import Const, Reals, Struct, generic, real, uint64
+from rtspec.kernels.lang import Const, Reals, Scratch, Struct, generic, kernel, real, uint64
 from rtspec.kernels.limits import QUIET
 from rtspec.kernels.lines.association import advance_round
 from rtspec.kernels.lines.table import hops_between, read_lines, read_rows, read_strongest
 from rtspec.kernels.lines.tracker import RESTING, Tracker, set_time, start_round
 from rtspec.kernels.resample import (
+    LONGEST_BRIDGE,
     MOST_POINTS,
     Resampler,
     in_periods,
@@ -28,10 +30,11 @@ from rtspec.kernels.resample import (
     mark_hole,
     restart,
 )
-from rtspec.kernels.ring import Ring, ring_push
+from rtspec.kernels.ring import Ring, ring_get, ring_push
 from rtspec.kernels.status import MISSING, NOT_CONVERGED, OK
 
 LONG_AGO = 0x40000000
+LONGEST_FILL = 16  # samples: Poisson times have a longer gap once in ten million
 
 
 class Arcap(Struct):
@@ -42,6 +45,8 @@ class Arcap(Struct):
     round_after: Const[int]  # samples from the end of a window to its round
     period_ticks: Const[uint64]  # of the even samples
     blur_weight: Const[real]  # of an even sample in the running mean of the blur
+    longest_fill: Const[int]  # a gap of more samples empties the window
+    hole: Scratch[bool]  # the next even sample is only a guess
     decimator: Decimator
     ring: Ring  # a window and a hop
     until_due: int  # pushes
@@ -67,19 +72,30 @@ class Paced(Stage):
     source: Resampler
 
 
-@step.register
-def arcap_step(s: Arcap, clock: Clock, x: real) -> int:
+@kernel(inline=False)
+def take_even(s: Arcap, even: real) -> None:
     blur = s.analysis.blur
+    x = even
+    if s.hole:
+        s.hole = False
+        prediction, trust = predict_hole(s.analysis, s.ring, s.tracker.table)
+        x += trust * (prediction - x)
+        # A prediction is as blurred as the samples behind it. One dropped sample has a blur of 1.
+        blur += s.blur_weight * (trust * blur + (1.0 - trust))
     s.analysis.blur = blur - s.blur_weight * blur if blur > QUIET else 0.0
     complete, value = decimate(s.decimator, x)
-    if not complete:
-        return OK
-    ring_push(s.ring, value)
-    s.newer = min(s.newer + 1, LONG_AGO)
-    s.until_due -= 1
-    if s.until_due <= 0:
-        s.until_due = s.hop
-        s.due = True
+    if complete:
+        ring_push(s.ring, value)
+        s.newer = min(s.newer + 1, LONG_AGO)
+        s.until_due -= 1
+        if s.until_due <= 0:
+            s.until_due = s.hop
+            s.due = True
+
+
+@step.register
+def arcap_step(s: Arcap, clock: Clock, x: real) -> int:
+    take_even(s, x)
     return OK
 
 
@@ -90,13 +106,23 @@ def arcap_mark_blur(s: Arcap, blur: real) -> None:
 
 @mark_hole.register
 def arcap_mark_hole(s: Arcap) -> None:
-    s.analysis.blur += s.blur_weight  # one dropped sample has a blur of 1
+    s.hole = True
 
 
 @restart.register
 def arcap_restart(s: Arcap, periods: real) -> None:
-    s.until_due = s.analysis.window.length + (PIECES if s.decimator.factor > 1 else 0)
-    s.due = False
+    """A short gap is filled as a hole is. A long one, or a new clock, empties the window."""
+    length = s.analysis.window.length
+    # On uneven times, the newest even sample lies half a period before the gap on average.
+    missing = int(min(periods, real(2 * LONGEST_FILL)) - 0.1)
+    if periods > LONGEST_BRIDGE - 1.0 and missing <= s.longest_fill and s.until_due < length:
+        for i in range(s.longest_fill):
+            if i < missing:
+                s.hole = True
+                take_even(s, ring_get(s.ring, 0))
+    else:
+        s.until_due = length + (PIECES if s.decimator.factor > 1 else 0)
+        s.due = False
 
 
 @generic
