@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import freqz, lfilter
 
-from rtspec import FadingAR, KalmanAR, LineTracker, LmsAR, VariableFadingAR
+from rtspec import FadingAR, KalmanAR, LmsAR, VariableFadingAR
 
 RATE_HZ = 200.0
 COUNT = 20_000
@@ -76,6 +76,11 @@ def test_noise_seldom_has_a_line(tracker, t, order, memory_s):
     assert share_with_lines(f, t, RED) < 0.05
 
 
+@pytest.mark.parametrize("memory_s", [None, 1])
+def test_poles_that_lms_leaves_on_the_unit_circle_are_no_lines(memory_s):
+    assert share_with_lines(make(LmsAR, 32, memory_s=memory_s), EVEN, RED) < 0.025
+
+
 @every_tracker
 def test_tones_are_listed_and_spare_poles_are_not(tracker):
     x = tone(EVEN, 12.4) + 0.5 * tone(EVEN, 31.3) + 0.2 * tone(EVEN, 60) + 0.1 * WHITE
@@ -87,7 +92,6 @@ def test_tones_are_listed_and_spare_poles_are_not(tracker):
 def test_false_alarm_sets_how_much_noise_passes():
     shares = [share_with_lines(make(memory_s=0.2, false_alarm=p), EVEN, WHITE) for p in (0.01, 0.9)]
     assert shares[0] < 0.02 < 0.1 < shares[1]
-    assert LineTracker(make(), false_alarm=0.2).copy_source().given_arguments["false_alarm"] == 0.2
     with pytest.raises(ValueError, match=r"^false_alarm"):
         make(false_alarm=1)
 
@@ -113,12 +117,27 @@ def test_band_power_of_two_tones(tracker, noise_sd):
     np.testing.assert_allclose(found, [0.5, 0.125, noise_sd**2 / 2], rtol=0.03, atol=1e-3)
 
 
-def test_band_power_makes_good_what_resampling_loses():
-    kept = np.random.default_rng(2).random(COUNT) > 0.2
-    assert mean_powers(make(), EVEN[kept], WHITE[kept], (10, 30)) == pytest.approx(0.2, rel=0.1)
-    assert mean_powers(make(), POISSON, WHITE, (0, 100)) == pytest.approx(1, rel=0.15)
-    x = tone(POISSON, 12.4) + 0.1 * WHITE
-    assert mean_powers(make(), POISSON, x, (10, 15)) == pytest.approx(0.5, rel=0.05)
+UNEVEN = {
+    "poisson": POISSON,
+    "a fifth lost": np.cumsum(np.random.default_rng(2).geometric(0.8, COUNT)) / RATE_HZ,
+    "a slow clock": 1.013 * EVEN,
+}
+
+
+@pytest.mark.parametrize("tracker", [FadingAR, LmsAR])
+@pytest.mark.parametrize("kind", UNEVEN)
+def test_band_power_makes_good_what_resampling_loses(tracker, kind):
+    f, t, bands = make(tracker), UNEVEN[kind], [(1, 10), (10, 30), (30, 70), (0, 100)]
+    np.testing.assert_allclose(mean_powers(f, t, WHITE, *bands), [0.09, 0.2, 0.4, 1], rtol=0.15)
+    for freq_hz, rel in (12.4, 0.03), (27.3, 0.03), (55.1, 0.15):
+        found = mean_powers(f, t, tone(t, freq_hz) + 0.1 * WHITE, (freq_hz - 2.5, freq_hz + 2.5))
+        assert found == pytest.approx(0.5, rel=rel)
+
+
+def test_filled_holes_do_not_whiten_red_noise():
+    kept, band = np.random.default_rng(2).random(COUNT) > 0.2, (30, 70)
+    found = mean_powers(make(), EVEN[kept], RED[kept], band)
+    assert found == pytest.approx(mean_powers(make(), EVEN, RED, band), rel=0.05)
 
 
 def test_band_powers_add_up_and_reading_changes_nothing():

@@ -96,6 +96,10 @@ def test_the_timer_is_the_sources_unless_given():
     assert (tracker.tick_hz, tracker.fresh(tick_hz=1e4).copy_source().tick_hz) == (32768, 1e4)
 
 
+def test_false_alarm_goes_to_the_source():
+    assert LineTracker(rls(), false_alarm=0.2).copy_source().given_arguments["false_alarm"] == 0.2
+
+
 def test_bad_arguments_are_named():
     for source in (None, rtspec.BayesSpectrum, LineTracker(bayes())):
         with pytest.raises(ValueError, match=r"^source"):

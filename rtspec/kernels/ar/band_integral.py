@@ -16,6 +16,9 @@ LEAST_DAMPING = by_precision(1e-5, 1e-9)  # 1 - radius: a narrower peak is lost 
 LEAST_NOISE = by_precision(1e-7, 1e-15)  # of the power
 SHARP = 0.15  # the most damping, over the distance to the next pole, of a peak that stands alone
 STEP = 0.1  # of the distance to the nearest pole: the midpoint rule is then good to 0.1%
+UNRELATED_BLUR = 1.0 / 6.0  # the mean of u (1 - u), for grid points anywhere between two samples
+LEAST_HEARD = 0.25
+RIPPLE = 2.0  # a fit to white noise stays under this many times its level
 MOST_STEPS = 40_000  # about 400 for each sharp pole
 
 
@@ -71,6 +74,26 @@ def redamp_poles(s: ArModel) -> None:
             s.pole_im[i] *= wanted / radius
 
 
+@kernel
+def input_density(s: ArModel, turns: real, cos: real, density: real) -> real:
+    """Undo the resampling, of a density in units of the driving noise.
+
+    A line loses by the blur. White noise loses otherwise: a share b of each sample's variance goes
+    to either neighbour, unless that is a hole. The model fills a hole with all but its noise, of
+    which the next error regains a part.
+    """
+    heard = max(1.0 - s.holes, LEAST_HEARD)
+    b = min(s.blur, UNRELATED_BLUR)
+    own = 1.0 - 2.0 * b
+    shared = 2.0 * b * heard
+    shape = own + shared * cos
+    driving = 0.5 * (own + sqrt(own * own - shared * shared))  # the shape's geometric mean
+    white = min(density, RIPPLE * shape / driving)
+    gain = unblur(s.blur, turns)
+    regained = min(s.coefs[0] * s.coefs[0], 1.0)
+    return white / ((heard + regained * (1.0 - heard)) * shape) + (density - white) * gain * gain
+
+
 @band_power.register
 def ar_band_power(s: ArModel, low_hz: real, high_hz: real) -> real:
     if not (s.power > SILENT and find_poles(s)):
@@ -78,7 +101,6 @@ def ar_band_power(s: ArModel, low_hz: real, high_hz: real) -> real:
     redamp_poles(s)
     low = low_hz / s.rate_hz
     high = high_hz / s.rate_hz
-    unfilled = s.holes / max(1.0 - s.holes, 0.25)  # the model fills a hole with all but its noise
     whole = 0.0
     inside = 0.0
     start = 0.0
@@ -86,11 +108,11 @@ def ar_band_power(s: ArModel, low_hz: real, high_hz: real) -> real:
     for _ in range(MOST_STEPS):
         stop = min(start + STEP * nearest / TWO_PI, 0.5)
         middle = 0.5 * (start + stop)
-        size, nearest = distances(s, cosine(middle), sine(middle), -1)
+        cos = cosine(middle)
+        size, nearest = distances(s, cos, sine(middle), -1)
         density = 1.0 / (size * size)
         whole += (stop - start) * density
-        gain = unblur(s.blur, middle)
-        density = (density + unfilled * min(density, 1.0)) * gain * gain
+        density = input_density(s, middle, cos, density)
         inside += max(min(stop, high) - max(start, low), 0.0) * density
         if stop == 0.5:
             break

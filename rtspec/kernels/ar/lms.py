@@ -1,7 +1,7 @@
 """Least mean squares: coefs += mu e h, and when normalised, over (h . h + noise variance)."""
 
 from rtspec.kernels.ar.model import ArModel, extra_doubt, learn
-from rtspec.kernels.lang import Const, Specialised, kernel, real, sqrt
+from rtspec.kernels.lang import Const, Specialised, kernel, real
 from rtspec.kernels.simd import ar as simd
 
 
@@ -34,7 +34,7 @@ add_lags.simd = simd.short_vectors(add_lags, simd.add_lags)
 @extra_doubt.register
 def lms_extra_doubt(s: Lms, level: real) -> real:
     """One step size serves all frequencies, so the memory is shorter where the signal is strong."""
-    return sqrt(max(level, 1.0))
+    return max(level, 1.0)
 
 
 @learn.register

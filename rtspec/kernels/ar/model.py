@@ -49,7 +49,7 @@ class ArModel(Struct):
     lags: Reals  # newest first, without the mean
     correlations: Reals  # running means of a sample times each of its lags
     power: real  # running mean of the square
-    blur: real  # running mean of the resampler's blur
+    blur: real  # running mean of the resampler's blur, holes aside
     holes: Added[real]  # about the share of recent samples that were filled in
     weight: real  # of the newest sample in these means
     seen: real  # samples in them, until their memory is full
@@ -176,6 +176,7 @@ def ar_restart(s: ArModel, periods: real) -> None:
 @mark_hole.register
 def ar_mark_hole(s: ArModel) -> None:
     s.hole = s.filled == s.order
+    s.blur += s.weight * s.blur  # a prediction is as blurred as the samples behind it
 
 
 @mark_blur.register

@@ -20,6 +20,7 @@ from rtspec.kernels.trig import cosine, sine
 PROBES = 6  # on each side, each twice as far as the last, out to 1 / order cycles a sample
 NEAREST_PROBE = 2.0 ** (1 - PROBES)
 EXACT = 1e6  # looks: the height of a peak is taken as known, and all the doubt put on the noise
+NARROWEST = 0.5  # 1 - radius, times the memory: such a pole's power fades as the memory does
 # A fit to N samples has a spectrum as steady as a mean of N / (2 order) looks, but a longer tail.
 LOOKS_PER_MEMORY = 0.5  # over the order
 FEWEST_LOOKS = 1.7  # with fewer, the test's cube-root law would refuse even a clean tone
@@ -74,9 +75,11 @@ def is_prominent(s: ArModel, i: int, turns: real, share: real) -> bool:
     im = s.pole_im[i]
     peak, valley = peak_and_valley(s.polynomial, s.order, re, im, turns)
     noise = noise_share(s)
-    # A pole can outlive its line: the peak is no higher than its measured power makes it.
-    peak = max(peak, noise * (1.0 - sqrt(re * re + im * im)) / share)
     memory = (1.0 - s.holes) / (s.weight * extra_doubt(s, noise / valley))
+    # A pole can outlive its line, or stray onto the unit circle. So the peak is no higher than its
+    # measured power makes it, at a width that the memory can tell.
+    damping = max(1.0 - sqrt(re * re + im * im), NARROWEST / memory)
+    peak = max(peak, noise * damping / share)
     looks = min(max(LOOKS_PER_MEMORY * memory / real(s.order), FEWEST_LOOKS), MOST_LOOKS)
     return is_line(valley, peak, s.deviations, EXACT, looks)
 
