@@ -3,7 +3,8 @@
 With kappa = 2 tau x spacing, a tone at a share d of the way between two bins has
 1 + kappa^2 sin^2(pi d) times the power that the bins hold, and smooth noise sqrt(1 + kappa^2)
 times. The rest stays in the innovation. A running median tells the two apart: what stands above it
-is taken for tones.
+is taken for tones. Narrow noise is a tone with a width: its bin's power falls short of what the
+taper implies, by its variance in spacings squared, and that leaves more in the innovation.
 """
 
 from rtspec.kernels.bands import band_power
@@ -12,6 +13,7 @@ from rtspec.kernels.bayes.peaks import (
     has_turned,
     innovation_scales,
     power_in_tails,
+    power_of_late,
     scattered_samples,
     spacing_hz,
     unseen_share,
@@ -21,6 +23,7 @@ from rtspec.kernels.lang import Reals, kernel, real, sqrt
 from rtspec.kernels.trig import TWO_PI
 
 SMOOTH_BINS = 5  # of the median, which removes what is one or two bins wide
+WIDEST = 1.0 / 12.0  # the variance, in spacings squared, of what fills a bin evenly
 KAPPA_SQUARED = 16.0 / (TWO_PI * TWO_PI)  # over the unseen share at half the spacing
 
 
@@ -50,7 +53,11 @@ def tone_in_bin(s: Estimate, rank: int, smooth: real, inertia: real) -> tuple[re
     if share <= 0.0:
         return freq_hz, 0.0, 0.0
     own = (power - smooth) * inverse_taper(s, rank, drift_hz)
+    # Near the smooth level, a width is only the scatter of the running sums.
+    width = min(max(own + smooth - power_of_late(s, k), 0.0), WIDEST * own) * (1.0 - smooth / power)
     unseen = own * unseen_share(s, k, drift_hz, inertia)
+    unseen += width * unseen_share(s, k, sqrt(s.below_hz[k] * s.above_hz[k]), inertia)
+    own -= width
     held = own + power_in_tails(s, rank, freq_hz, unseen, inertia)
     return freq_hz, share * held, share * unseen
 
