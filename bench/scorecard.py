@@ -1,8 +1,8 @@
 """The accuracy of every method: python -m bench.scorecard [--seeds N] [--recordings FOLDER]
 
-An answer is held against the true frequency at the sample's own time, so delay counts. Our filters
-run in float32, all with a memory of 1 s. Their peer is a sliding Lomb-Scargle periodogram, which
-on even times is an STFT, with the best window for each row.
+An answer is held against the true frequency at the sample's own time, so delay counts. Streaming
+filters run in float32, all with a memory of 1 s. Their peer is a sliding Lomb-Scargle periodogram,
+which on even times is an STFT, with the best window for each row.
 """
 
 import argparse
@@ -33,8 +33,9 @@ def integer(case):
 
 
 def emif(case):
-    """It sees the whole record, the future too. It is slow, and so runs only if it is named."""
-    result = rtspec.analyze(case.t, case.x, method="emif", iterations=5, band_hz=cases.BAND_HZ)
+    """It sees the whole record, the future too. Five iterations keep it to seconds a record."""
+    options = {"order": 16, "iterations": 5, "band_hz": cases.BAND_HZ}
+    result = rtspec.analyze(case.t, case.x, method="emif", **options)
     return np.interp(case.read_s, result.time_s, np.nan_to_num(result.freq_hz))
 
 
@@ -50,7 +51,6 @@ METHODS = {
     "arcap": streaming(lambda: rtspec.ArcapTracker(16, **COMMON)),
     "emif": emif,
 }
-STREAMING = [name for name in METHODS if name != "emif"]
 
 
 def lomb_scargle(case, window_s, harmonics=1):
@@ -176,7 +176,7 @@ def main():
     args = parser.parse_args()
     if unknown := set(args.methods) - set(METHODS):
         parser.error(f"no such method: {', '.join(sorted(unknown))}")
-    score_generated(range(9000, 9000 + args.seeds), args.methods or STREAMING)
+    score_generated(range(9000, 9000 + args.seeds), args.methods or list(METHODS))
     if args.recordings:
         score_recordings(args.recordings)
 
