@@ -214,8 +214,10 @@ def test_runs_of_even_samples_give_the_bits_of_single_updates(tracker, events, e
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_the_papers_recursion_does_not_wind_up_in_silence(dtype):
-    f = FadingAR(4, forgetting=0.98, prior_var=100, remove_mean=False, dtype=dtype)
+@pytest.mark.parametrize(("order", "portable"), [(2, False), (4, True)])  # compiled for other tests
+def test_the_papers_recursion_does_not_wind_up_in_silence(order, portable, dtype):
+    paper = {"forgetting": 0.98, "prior_var": 100, "remove_mean": False}
+    f = FadingAR(order, **paper, dtype=dtype, portable=portable)
     k = np.arange(50_500.0)
     f.process(k[:50_000], np.zeros(50_000))
     assert np.isfinite(f.covariance()).all()

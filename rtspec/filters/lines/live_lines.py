@@ -32,7 +32,7 @@ class Line(_LineTuple):
     def __new__(
         cls, freq_hz: float, amplitude: float, track: int, freq_sd: float = math.nan
     ) -> Self:
-        line = super().__new__(cls, freq_hz, amplitude, track)
+        line = super().__new__(cls, freq_hz, amplitude, int(track))
         line.freq_sd = freq_sd
         return line
 
@@ -67,14 +67,12 @@ class Tracking(Filter):
 
     def lines(self) -> list[Line]:
         """The live, confirmed lines, by frequency."""
+        return sorted(Line(*row) for row in self._live_rows())
+
+    def _live_rows(self) -> list[list[Any]]:
         rows = np.zeros((self.rows_per_sample, len(self.columns)), self.dtype)
         entry(report, self.state.filter)(self.state.filter, rows.ravel())
-        named = [dict(zip(self.columns, row, strict=True)) for row in rows.tolist()]
-        return sorted(
-            Line(row["freq_hz"], row["amplitude"], int(row["track"]), row.get("freq_sd", math.nan))
-            for row in named
-            if row["track"]
-        )
+        return [row for row in rows.tolist() if row[2]]
 
     def tracks(self) -> list[Track]:
         """The confirmed tracks, finished and live, by onset."""

@@ -10,9 +10,7 @@ from rtspec import arguments
 from rtspec.filters.base import default_tick_hz
 from rtspec.filters.lines.live_lines import MAX_HISTORY, MAX_LINES, Line, Tracking
 from rtspec.filters.lines.track_history import Track, read_tracks
-from rtspec.kernels.interface import report
 from rtspec.kernels.lang import State
-from rtspec.kernels.lang.entry import entry
 from rtspec.kernels.significance import FALSE_ALARM
 from rtspec.kernels.tones.census import new_census
 from rtspec.kernels.tones.follower import new_follower
@@ -43,7 +41,7 @@ class Tone(Line):
         sweep_hz_per_s: float = math.nan,
         phase_rad: float = math.nan,
     ) -> Self:
-        tone = super().__new__(cls, freq_hz, amplitude, int(track), freq_sd)
+        tone = super().__new__(cls, freq_hz, amplitude, track, freq_sd)
         tone.sweep_hz_per_s, tone.phase_rad = sweep_hz_per_s, phase_rad
         return tone
 
@@ -143,9 +141,7 @@ class ToneTracker(Tracking):
 
     def lines(self) -> list[Tone]:  # type: ignore[override]
         """The live, confirmed lines, by frequency, as they are at the newest sample."""
-        rows = np.zeros((self.rows_per_sample, len(self.columns)), self.dtype)
-        entry(report, self.state.filter)(self.state.filter, rows.ravel())
-        return sorted(Tone(*row) for row in rows.tolist() if row[2])
+        return sorted(Tone(*row) for row in self._live_rows())
 
     def tracks(self) -> list[Track]:
         """The confirmed tracks, finished and live, by onset. Their points are as reported."""

@@ -7,16 +7,7 @@ run the clock and the resampler need move only once. The bits are those of the l
 from rtspec.kernels.ar.backlog import record, settle
 from rtspec.kernels.ar.model import SILENT, ArModel, absorb, conclude, count_hole, must_start_over
 from rtspec.kernels.clock import LAST_TICK, advance_through, phase_now
-from rtspec.kernels.lang import (
-    Doubles,
-    Floats,
-    Reals,
-    Uint8s,
-    double,
-    kernel,
-    real,
-    uint64,
-)
+from rtspec.kernels.lang import Doubles, Floats, Reals, Uint8s, double, kernel, real, uint64
 from rtspec.kernels.limits import HUGE, TINY
 from rtspec.kernels.resample import is_wild, note_even_interval
 from rtspec.kernels.status import GAP, OK

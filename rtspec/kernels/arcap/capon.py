@@ -5,6 +5,7 @@ not meet its own mirror image. About the middle of the filter, a cosine c and a 
 orthogonal under any forward-backward R, and the power is (c'c / c'R^-1 c + s's / s'R^-1 s) / size.
 """
 
+from rtspec.kernels.arcap.sinusoids import wrapped
 from rtspec.kernels.arcap.window import Matrix
 from rtspec.kernels.lang import Reals, Struct, kernel, real
 from rtspec.kernels.trig import cosine, sine
@@ -84,6 +85,5 @@ def whole_cycle_power(s: Capon, m: Matrix, noise_var: real, turns: real, runs: i
     power = line_power(s, m, noise_var)
     cycles = max(min(turns, 0.5 - turns) * real(runs) / FEW_CYCLES, 1.0)
     power += (max(0.5 * (even + odd), 0.25 * power) - power) / (cycles * cycles)
-    half_turns = 0.5 * turns * real(runs)
-    lost = sine(half_turns - real(int(half_turns + 0.5))) / (real(runs) * sine(0.5 * turns))
+    lost = sine(wrapped(0.5 * turns * real(runs))) / (real(runs) * sine(0.5 * turns))
     return power / max(1.0 - lost * lost, LEAST_KEPT)

@@ -88,6 +88,5 @@ def finish_stretch(s: Scan, w: Window) -> None:
     for cell in range(s.cells):
         newer = s.newer[cell]
         older = s.older[cell]
-        s.newer[cell] = (newer * (newer - s.twice_cos[cell] * older) + older * older) / real(
-            w.length
-        )
+        power = newer * (newer - s.twice_cos[cell] * older) + older * older
+        s.newer[cell] = power / real(w.length)

@@ -6,11 +6,7 @@ confirming, crossing and a full table are ours.
 """
 
 from rtspec.kernels.lang import kernel, real, sqrt, uint64
-from rtspec.kernels.lines.assignment import (
-    NOBODY,
-    start_assignment,
-    step_assignment,
-)
+from rtspec.kernels.lines.assignment import NOBODY, start_assignment, step_assignment
 from rtspec.kernels.lines.crossing import coast, is_crossing
 from rtspec.kernels.lines.integrator import predict
 from rtspec.kernels.lines.table import add_point, end_track, hops_between

@@ -39,12 +39,7 @@ from rtspec.kernels.tones.oscillators import (
 )
 from rtspec.kernels.tones.periodogram import FLOOR, MARGIN, bin_of, frequency_of, new_periodogram
 from rtspec.kernels.tones.rounds import begin_round, go_on, search_slice
-from rtspec.kernels.tones.search import (
-    FOUND,
-    RESTING,
-    Search,
-    new_search,
-)
+from rtspec.kernels.tones.search import FOUND, RESTING, Search, new_search
 from rtspec.kernels.tones.slow_start import (
     SLOW,
     SlowStart,

@@ -20,7 +20,7 @@ from rtspec.kernels.tones.census import (
 )
 from rtspec.kernels.tones.oscillators import FIT, NOBODY
 from rtspec.kernels.tones.phasor import phasor, product
-from rtspec.kernels.trig import angle, sine
+from rtspec.kernels.trig import TWO_PI, angle, sine
 
 SLOW = 3.5  # the frequencies that it serves are under this
 SETTLING = 1.5  # a slow tone of this age is left alone
@@ -166,7 +166,7 @@ def start_slow_tone(s: SlowStart, census: Census, clock: Clock, floor: real) -> 
     re, im, offset, fits = fit_blocks(s, turns)
     if not fits:
         return
-    undroop = 3.14159265 * turns / sine(0.5 * turns)  # of a block's mean
+    undroop = 0.5 * TWO_PI * turns / sine(0.5 * turns)  # of a block's mean
     cos, sin = phasor(freq * s.time)
     re, im = product(re, im, cos * undroop, sin * undroop)
     amplitude = sqrt(re * re + im * im)

@@ -1,15 +1,26 @@
+"""Each row that a paper's table judges, so that the tests assert what the table prints."""
+
 import numpy as np
-from paper_rows import assert_accepted, each_judged_row
+import pytest
 from scipy.signal import lombscargle
 
-from experiments.qi import PAPER
+from experiments import davy, khan, lee, qi, skagen
 from experiments.qi_baselines import lomb_scargle
 from rtspec import signals
 
+ROWS = [
+    pytest.param(row, dtype, id=f"{module.__name__}-{row.name}-{dtype.__name__}")
+    for module in (davy, khan, lee, qi, skagen)
+    for row in module.PAPER.rows
+    if row.accept
+    for dtype in row.precisions
+]
 
-@each_judged_row(PAPER)
+
+@pytest.mark.parametrize(("row", "dtype"), ROWS)
 def test_row_is_accepted(row, dtype):
-    assert_accepted(row, dtype)
+    value = row.measure(dtype)
+    assert row.accept.holds(value), f"{row.name}: {value:g} is not {row.accept.text}"
 
 
 def test_the_sliding_baseline_is_scipys_lomb_scargle():

@@ -1,8 +1,0 @@
-from paper_rows import assert_accepted, each_judged_row
-
-from experiments.khan import PAPER
-
-
-@each_judged_row(PAPER)
-def test_row_is_accepted(row, dtype):
-    assert_accepted(row, dtype)
