@@ -71,7 +71,8 @@ class Machine:
             size, bits = real.itemsize, int.from_bytes(real.tobytes(), "little")
             if size in self._floats:
                 write(self._floats[size], bits)
-            elif size == 4:
+            # And where a soft-float ABI looks for it, which the user's flags may choose.
+            if size == 4:
                 integers += (bits,)
             else:  # in a pair of registers, which on Arm starts at an even one
                 integers += (0,) * (self._target.is_arm and len(integers) % 2)

@@ -55,14 +55,20 @@ def build(
     The user's `flags` follow ours, and so overrule them.
     """
     elf_file = require("elftools.elf.elffile").ELFFile
+    theirs = _split(flags or "")
     if compiler in (None, "zig"):
         program = str(Path(require("ziglang").__path__[0], "zig"))
         command, ours = [program, "cc"], f"{target.zig_flags} {FLAGS} -fomit-frame-pointer"
         libraries = ["-fno-sanitize=undefined"]  # which zig turns on at -O0
     else:
-        command, ours = [_find_gcc(str(compiler))], f"{target.gcc_flags} {FLAGS}"
+        # Given two values of one option, GCC takes the last, but links a library for neither.
+        overruled = {word.partition("=")[0] for word in theirs}
+        kept = [
+            word for word in target.gcc_flags.split() if word.partition("=")[0] not in overruled
+        ]
+        command, ours = [_find_gcc(str(compiler))], " ".join([*kept, FLAGS])
         libraries = ["-nostartfiles", "-lm"]
-    words = [*ours.split(), *_split(flags or "")]
+    words = [*ours.split(), *theirs]
     with tempfile.TemporaryDirectory(prefix="firmware-sim-") as folder:
         script = _LINKER_SCRIPT.format(
             first=entries[0], entries=" ".join(entries), start=FLASH_START
@@ -73,8 +79,10 @@ def build(
         options = [*words, *_LEAN.split(), "-g", "-T", "flash.ld", "-o", "image.elf"]
         _run([*command, *options, *sources, *libraries], f"build for {target.name}", folder)
         linked = Path(folder, "image.elf").read_bytes()
-    elf = elf_file(io.BytesIO(linked))
-    symbols = elf.get_section_by_name(".symtab")
+    elf = elf_file(io.BytesIO(linked)) if linked.startswith(b"\x7fELF") else None
+    symbols = elf.get_section_by_name(".symtab") if elf else None
+    if elf is None or symbols is None or elf["e_type"] != "ET_EXEC":
+        raise TargetError(f"flags {flags!r} must leave a linked program with its symbols")
     addresses = {name: symbols.get_symbol_by_name(name)[0]["st_value"] for name in entries}
     flash = elf.get_section_by_name(".text").data()
     return Image(flash, addresses, _version(*command), shlex.join(words), linked, files)

@@ -69,6 +69,14 @@ def test_the_users_gcc_can_be_chosen(target):
     assert GCC in run.compiler and "-mthumb" in run.flags
 
 
+@pytest.mark.parametrize("compiler", ["zig", GCC])
+def test_the_users_flags_may_pass_floats_in_integer_registers(compiler):
+    if compiler == GCC and not shutil.which(GCC):
+        pytest.skip(f"needs {GCC}")
+    options = {"compiler": compiler, "flags": "-mfloat-abi=softfp"}
+    assert run_on_target(Spike(), *hard_stream(1e6, 80), "cortex-m4f", **options).mismatch is None
+
+
 def test_clangs_fast_math_changes_the_bits_but_lets_no_nan_in():
     filter = small()
     ticks, x = hard_stream(filter.tick_hz, 80)
@@ -156,6 +164,8 @@ def test_a_missing_extra_gives_the_install_command(monkeypatch, module):
         ({"target": "z80"}, "target must be one of cortex-m4f"),
         ({"compiler": "no-such-gcc"}, "'no-such-gcc' was not found"),
         ({"compiler": "false"}, "false could not build for cortex-m4f"),
+        ({"flags": "-c"}, "must leave a linked program"),
+        ({"flags": "-S"}, "must leave a linked program"),
         ({"ticks": [0.5]}, "ticks must be whole"),
         ({"ticks": [-1]}, "ticks must be whole"),
         ({"x": [1, 2]}, "x"),
