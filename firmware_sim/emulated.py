@@ -54,7 +54,16 @@ class Emulated:
     ) -> None:
         self._chip, self._progress, self._x = chip, progress, samples.x
         tick_hz = fitting_tick_hz(samples.t, chip.tick_hz or filter.tick_hz, bool(chip.tick_hz))
-        self._filter = rebuilt(filter, portable=True, tick_hz=tick_hz)
+        is_slowed = not chip.tick_hz and tick_hz != filter.tick_hz
+        try:
+            self._filter = rebuilt(filter, portable=True, tick_hz=tick_hz)
+        except ValueError as refusal:
+            if not is_slowed:
+                raise
+            raise ValueError(
+                f"the stream's longest step fits a 32-bit timer only at {format_frequency(tick_hz)}"
+                f", which is too slow for this filter: {refusal}"
+            ) from None
         ticks = targets.to_ticks(samples.t, tick_hz)
         self._ticks = ticks - ticks[len(ticks) // 2]  # the timer wraps halfway through
         self._readout = readout
@@ -74,7 +83,7 @@ class Emulated:
                 "the high figure is for the multiplier of 32 cycles; give --fast-multiplier if "
                 "your chip's takes one"
             )
-        if not chip.tick_hz and tick_hz != filter.tick_hz:
+        if is_slowed:
             self.notes.append(
                 f"the timer was slowed from {format_frequency(filter.tick_hz)} to "
                 f"{format_frequency(tick_hz)}, so that the longest gap fits it"

@@ -25,8 +25,11 @@ def load_stream(path: str, limit: int | None) -> Chunk | None:
     with open(path, encoding="utf-8", errors="replace") as file:
         if file.readline(len(_FIRST_LINE)) != _FIRST_LINE:
             return None
+        rows = [row for row in file if row.strip()][1:][:limit]
+        if not rows:
+            raise ValueError(f"{path} is a saved hard stream, but holds no samples")
         try:
-            t, x = np.loadtxt(file, delimiter=",", skiprows=1, max_rows=limit, ndmin=2).T
+            t, x = np.loadtxt(rows, delimiter=",", ndmin=2).T
         except ValueError as error:
             raise ValueError(f"{path} is a saved hard stream, but is damaged: {error}") from None
     return Chunk(t, x, None)

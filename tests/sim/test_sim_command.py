@@ -79,6 +79,12 @@ def test_a_saved_hard_stream_takes_faults_and_refuses_what_it_would_ignore(comma
     assert status == 2 and "--value says how to read a recording" in err
 
 
+def test_a_saved_hard_stream_that_was_cut_short_is_named(command):
+    save_stream("hard.csv", checked_samples([0], [1])[:0])
+    status, _, err = command(f"replay hard.csv {GRID}")
+    assert status == 2 and "hard.csv is a saved hard stream, but holds no samples" in err
+
+
 def test_a_backward_time_suggests_wrap_bits(command, tmp_path):
     (tmp_path / "back.csv").write_text("t,x\n0,1\n1,2\n0.5,3\n2,1\n")
     status, out, err = command(f"replay back.csv {GRID}")

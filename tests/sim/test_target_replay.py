@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from catalogue import INTEGER_FILTERS
 from planted import Spike
 
 from firmware_sim import fit, replay
@@ -76,6 +77,11 @@ def test_the_tick_rate_is_lowered_to_fit_a_long_gap():
     assert "slowed from 1MHz to 10kHz" in str(report)
     with pytest.raises(ValueError, match="10kHz would do"):
         replay(spike(), t, X, **M4F, tick_hz=1e6)
+
+
+def test_a_gap_that_needs_too_slow_a_timer_is_blamed():
+    with pytest.raises(ValueError, match="longest step fits a 32-bit timer only at 1Hz"):
+        replay(INTEGER_FILTERS["integer"](), [0, 1e9], [1, 2], **M4F)
 
 
 def test_the_tick_rate_allows_for_a_long_way_back():
