@@ -8,6 +8,13 @@ import pytest
 from rtspec.cli.main import main
 
 
+@pytest.fixture(autouse=True)
+def draft_pictures(request, monkeypatch):
+    """Laying a picture out takes longer than the run. test_picture.py and the manual do that."""
+    if request.path.name != "test_picture.py":
+        monkeypatch.setattr("matplotlib.figure.Figure.get_layout_engine", lambda self: None)
+
+
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     """Run `rtspec run WORDS` in this process, in an empty folder, and check its exit status."""

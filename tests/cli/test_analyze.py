@@ -207,6 +207,5 @@ def test_analyze_run_and_replay_agree(run, table, recording, name, options):
     for column, values in result.rows.items():
         assert_array_equal(written[column], values)
     replay.add_options(parser := argparse.ArgumentParser())
-    assert (
-        read_stream(parser.parse_args([path, *words, "--dtype", "float64"]))[1] == result.settings
-    )
+    args = parser.parse_args([path, *words, "--dtype", "float64", "--samples", "100"])
+    assert read_stream(args)[1] == result.settings

@@ -36,8 +36,7 @@ RUN_UP = wave(UP) + 0.5 * wave(2 * UP) + 0.3 * wave(120) + 0.05 * NOISE
     ids="hum harmonic down trend exponential wide held back".split(),
 )
 def test_a_sweep_is_followed_from_end_to_end(freq_hz, rest):
-    result = rtspec.analyze(T, wave(freq_hz) + rest, every=200)
-    error = np.abs(result.freq_hz - freq_hz[::200])[10:]
+    error = np.abs(rtspec.analyze(T, wave(freq_hz) + rest).freq_hz - freq_hz)[2000::200]
     assert np.quantile(error, 0.95) < 0.06 * np.ptp(freq_hz)
 
 
