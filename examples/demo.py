@@ -10,10 +10,7 @@ from rtspec.cli.main import main as rtspec
 
 RECORD = os.path.relpath(Path(__file__).with_name("co2_mauna_loa.csv"))
 SEASONS = "--freqs 0.125/yr:3/yr:0.125/yr --memory 8yr --band 0.5/yr:3/yr --plot out/co2.png"
-SENSOR = (
-    "--rate 1kHz --jitter 100us --dropouts 2% --freqs 10:320:10 --dtype float32 "
-    "--budget 50us --fifo 4"
-)
+SENSOR = "--rate 1kHz --jitter 100us --dropouts 2% --freqs 10:320:10 --budget 50us --fifo 4"
 
 
 def main() -> int:

@@ -14,11 +14,10 @@ hum.process(t, volts, residual=cleaned)  # or hum.update(t, x), then hum.residua
 
 
 def hum_in(x: np.ndarray) -> float:
-    """The RMS from 45 to 55 Hz over the last 5 s."""
+    """In proportion to the RMS from 45 to 55 Hz over the last 5 s."""
     spectrum = np.fft.rfft(x[-2500:] * np.hanning(2500))
     return float(np.linalg.norm(spectrum[45 * 5 : 55 * 5]))
 
 
-print(
-    f"Hum at {hum.peak()[0]:.2f} Hz, {20 * np.log10(hum_in(volts) / hum_in(cleaned)):.0f} dB down"
-)
+down_db = 20 * np.log10(hum_in(volts) / hum_in(cleaned))
+print(f"Hum at {hum.peak()[0]:.2f} Hz, {down_db:.0f} dB down")

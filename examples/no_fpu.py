@@ -10,9 +10,9 @@ t = np.arange(600) / 200
 counts = np.round(512 + 300 * np.sin(2 * np.pi * 30 * t))  # generated, as from a 10-bit ADC
 
 f = rtspec.IntegerSpectrum(np.arange(10, 81, 10), rate_hz=200, memory_s=0.25, resync_after=5)
-print(
-    firmware_sim.replay(f, t, counts, target="cortex-m0plus", clock_hz=48e6, budget_s=1e-3).summary
-)
+chip = {"target": "cortex-m0plus", "clock_hz": 48e6}
+# A quick look, at these samples alone. budget_in_a_test.py judges by the longest path.
+print(firmware_sim.replay(f, t, counts, budget_s=1e-3, thorough=False, **chip).summary)
 
 f.process(t, counts)
 freq_hz, amplitude = f.peak()

@@ -22,7 +22,6 @@ PRINTS = {
 )
 def test_example(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("firmware_sim.stress.costliest._MOST_VARIATIONS", 4)  # as in the manual's
     try:
         runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
     except SystemExit as ended:

@@ -33,8 +33,6 @@ def has_examples(page):
 @pytest.mark.parametrize("page", [*filter(has_examples, PAGES)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    # Every hard stream runs, but few variations of them: tests/sim covers the search.
-    monkeypatch.setattr("firmware_sim.stress.costliest._MOST_VARIATIONS", 4)
     shutil.copytree(ROOT / "examples", "examples")
     code, calls = "\n".join(blocks(page, "python")), commands(page)
     # As a module with a source file, which kernels need in order to be exported.
