@@ -18,7 +18,6 @@ SHARP = 0.15  # the most damping, over the distance to the next pole, of a peak 
 STEP = 0.1  # of the distance to the nearest pole: the midpoint rule is then good to 0.1%
 UNRELATED_BLUR = 1.0 / 6.0  # the mean of u (1 - u), for grid points anywhere between two samples
 LEAST_HEARD = 0.25
-RIPPLE = 2.0  # a fit to white noise stays under this many times its level
 MOST_STEPS = 40_000  # about 400 for each sharp pole
 
 
@@ -88,7 +87,7 @@ def input_density(s: ArModel, turns: real, cos: real, density: real) -> real:
     shared = 2.0 * b * heard
     shape = own + shared * cos
     driving = 0.5 * (own + sqrt(own * own - shared * shared))  # the shape's geometric mean
-    white = min(density, RIPPLE * shape / driving)
+    white = min(density, shape / driving)
     gain = unblur(s.blur, turns)
     regained = min(s.coefs[0] * s.coefs[0], 1.0)
     return white / ((heard + regained * (1.0 - heard)) * shape) + (density - white) * gain * gain
