@@ -1,6 +1,6 @@
 """Compiles one variant of a kernel with Numba, and lets compiled code call kernels.
 
-Numba's options, the private ones included, are set here and nowhere else.
+Numba's options, the private ones included, are set here and in shortcuts.py.
 """
 
 import os
@@ -21,6 +21,7 @@ from rtspec.kernels.lang.builtins import BUILTINS, FUNCTIONS
 from rtspec.kernels.lang.kernel import Kernel
 from rtspec.kernels.lang.pointers import StructType, VectorType, stored_type, value_type
 from rtspec.kernels.lang.scalars import ArrayOf, ByPrecision, Variant, real
+from rtspec.kernels.lang.shortcuts import ShortPipeline, contexts
 
 AnyKernel = Kernel[..., Any]
 
@@ -199,14 +200,14 @@ def _compile(
         setattr(flags, name, value)
     with global_compiler_lock:
         result = compiler.compile_extra(
-            cpu_target.typing_context,
-            cpu_target.target_context,
+            *contexts(),
             _instantiate(kernel, variant),
             argument_types,
             _numba_type(kernel.returns, variant),
             flags,
             {},
             library,
+            ShortPipeline,
         )
     if variant.real is np.float32 and not kernel.host:
         _refuse_doubles(kernel, result.type_annotation)
