@@ -19,6 +19,15 @@ settings.load_profile("seeded")
 
 ROOT = Path(__file__).resolve().parent.parent
 RECORDINGS = Path(os.environ.get("RTSPEC_RECORDINGS", ROOT.parent / "shared" / "data"))
+# Most of the time goes on compiling, so folders that need the same kernels share a worker.
+GROUPS = dict.fromkeys(["filters", "lines", "tones"], "simd")
+GROUPS |= dict.fromkeys(["targets", "export", "integer", "sim"], "portable")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(GROUPS.get(item.path.parent.name, item.path.stem)))
 
 
 @pytest.fixture(scope="session")
