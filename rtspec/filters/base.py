@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -26,6 +26,8 @@ from rtspec.kernels.status import Status
 _NOT_GIVEN: dict[type, Array] = {
     kind: np.empty(0, kind) for kind in (np.float32, np.float64, np.uint8)
 }
+_NO_DOUBLES, _NO_FLOATS = _NOT_GIVEN[np.float64], _NOT_GIVEN[np.float32]
+_DOUBLE, _FLOAT = _NO_DOUBLES.dtype, _NO_FLOATS.dtype
 _BYTES_PER_SLICE = 2**26
 _LONGEST_SLICE = 2**16
 
@@ -46,8 +48,8 @@ def split_by_precision(x: ArrayLike, shape: tuple[int, ...]) -> tuple[Array, Arr
     if values.shape != shape:
         raise ValueError(f"x must have shape {shape} to go with t, not {values.shape}")
     if values.dtype == np.float32:
-        return _NOT_GIVEN[np.float64], values.ravel()
-    return np.asarray(values, np.float64).ravel(), _NOT_GIVEN[np.float32]
+        return _NO_DOUBLES, values.ravel()
+    return np.asarray(values, np.float64).ravel(), _NO_FLOATS
 
 
 def optional_buffer(name: str, given: Any, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
@@ -70,12 +72,20 @@ def filter_seconds(state: State, t: Any) -> Any:
     return quantities.to_seconds("t", times, int(state.clock.epoch_s))
 
 
+def _slice_length(state: State) -> int:
+    """A sample costs about a walk through the state."""
+    return min(max(_BYTES_PER_SLICE // memory_of(state).size, 1), _LONGEST_SLICE)
+
+
+def _is_plain_vector(value: Any) -> TypeGuard[Array]:
+    return type(value) is np.ndarray and value.ndim == 1 and value.flags.c_contiguous
+
+
 def in_slices(
     process: Callable[..., int], state: State, count: int, vectors: Sequence[Array]
 ) -> int:
     """`process(*vectors)` in calls so short that Ctrl-C is heard. Each vector has `count` rows."""
-    # A sample costs about a walk through the state.
-    length = min(max(_BYTES_PER_SLICE // memory_of(state).size, 1), _LONGEST_SLICE)
+    length = _slice_length(state)
     if count <= length:
         return process(*vectors)
     rows = [vector.reshape(count, len(vector) // count) for vector in vectors]
@@ -151,6 +161,9 @@ class Filter:
         self._address = state.__index__()
         process = stream.process_with_residuals if self._has_residual else self._process_kernel
         self._process = entry(process, state, release_gil=True)
+        self._slice_length = _slice_length(state)
+        kinds: list[type] = [np.float64, np.uint8, *[self._variant.real] * (2 + self._has_residual)]
+        self._no_options = *(_NOT_GIVEN[kind] for kind in kinds), 1
         self._peak = entry(stream.peak, state)
         kernel = address_of(stream.update_weighted, state)
         fallback = partial(_update, entry(stream.update_weighted, state), state)
@@ -184,10 +197,18 @@ class Filter:
         grid. Only each `every`-th sample used is recorded; other rows are NaN. `residual` gets
         each used sample less its tones, from a filter that has a `residual`.
         """
+        # For a short block, the checks below cost more than the samples do.
+        is_plain = noise_var is out is status is spectra is residual is None and type(every) is int
+        if is_plain and every == 1 and _is_plain_vector(t) and _is_plain_vector(x):
+            if t.dtype == _DOUBLE and len(t) == len(x) <= self._slice_length:
+                if x.dtype == _DOUBLE:
+                    return self._process(self._address, t, x, _NO_FLOATS, *self._no_options)
+                if x.dtype == _FLOAT:
+                    return self._process(self._address, t, _NO_DOUBLES, x, *self._no_options)
         times = arguments.vector("t", filter_seconds(self.state, t))
         count, real = len(times), self._variant.real
         doubles, floats = split_by_precision(x, times.shape)
-        variances = _NOT_GIVEN[np.float64]
+        variances = _NO_DOUBLES
         if noise_var is not None:
             each = np.full(count, noise_var) if np.ndim(noise_var) == 0 else noise_var
             variances = arguments.vector("noise_var", each, count)

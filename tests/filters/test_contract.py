@@ -93,6 +93,18 @@ def test_any_split_into_calls_gives_the_same_bits(make, cuts, singly):
     assert snapshot(parts) == snapshot(whole)
 
 
+@pytest.mark.parametrize("kind", ["f8", "f4", ">f8", "i2"])
+def test_arrays_of_any_layout_read_as_lists_do(make, kind):
+    t, x = tone(0, 2)
+    x = (100 * x).astype(kind)
+    listed = make()
+    listed.process(t.tolist(), x.tolist())
+    for times, values in (t, x), (np.repeat(t, 2)[::2], x), (t.astype(">f8"), x[::-1].copy()[::-1]):
+        f = make()
+        assert f.process(times, values) == len(t)
+        assert snapshot(f) == snapshot(listed)
+
+
 def test_copies_pickles_and_files_resume_with_the_same_bits(make, tmp_path):
     t, x = rough_stream()
     f = make()
@@ -152,6 +164,8 @@ def test_bad_calls_raise_and_change_nothing(make):
     before = snapshot(f)
     for name, call in [
         ("x", lambda: f.process([0, 1], [1])),
+        ("x", lambda: f.process(np.zeros(2), np.zeros(1))),
+        ("every", lambda: f.process(np.zeros(1), np.zeros(1), every=True)),
         ("t", lambda: f.process([[0, 1]], [1, 2])),
         ("x", lambda: f.process([0], [1j])),
         ("out", lambda: f.process([0], [1], out=np.empty(1))),
