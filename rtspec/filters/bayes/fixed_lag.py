@@ -8,16 +8,15 @@ import numpy as np
 import rtspec.kernels.bayes.smoothed_peak  # noqa: F401  (registers the read-outs)
 from rtspec import arguments
 from rtspec.arguments import Array
+from rtspec.filters.bayes.grid_reading import GridReading
 from rtspec.filters.bayes.refit import Refitting
 from rtspec.filters.bayes.spectrum import BayesSpectrum
-from rtspec.kernels import stream
 from rtspec.kernels.bayes import seeds, smoother
 from rtspec.kernels.bayes.pruner import Pruner
 from rtspec.kernels.bayes.tone_fit import new_excerpt
 from rtspec.kernels.bayes.update import Bayes
 from rtspec.kernels.clock import new_clock
 from rtspec.kernels.lang import State
-from rtspec.kernels.lang.entry import entry
 from rtspec.kernels.lang.state import walk
 from rtspec.kernels.ring import Ring
 
@@ -26,14 +25,15 @@ SHORTEST_FIT = 0.25  # of the window: a shorter lag leaves the peak to the sourc
 MOST_TURNS = 1e8  # of a line within the window: their count must fit 32 bits
 
 
-class FixedLagSmoother(Refitting):
+class FixedLagSmoother(Refitting, GridReading):
     """The spectrum of `lag` samples ago, in the light of every sample since, in fixed memory.
 
     `source` is a BayesSpectrum. It gives the model, the precision and the timer, and is not
     changed: the smoother starts afresh. Missing and gated samples count towards the lag.
 
     An update costs little more than the source's. The smoothing is done by each read-out, at a cost
-    of O(lag x frequencies). With a lag under half the memory, `peak` is the source's own.
+    of O(lag x frequencies). They describe `time_s`, but with a lag under half the memory, `peak` is
+    the source's own.
     """
 
     columns = ("freq_hz", "amplitude", "delay_s")
@@ -76,7 +76,6 @@ class FixedLagSmoother(Refitting):
     def _bind(self, state: State) -> None:
         super()._bind(state)
         self._bayes = state.filter.source
-        self._amplitudes = entry(stream.amplitudes, state)
 
     @property
     def lag(self) -> int:
@@ -98,17 +97,10 @@ class FixedLagSmoother(Refitting):
     def grid_size(self) -> int:
         return len(self.freqs_hz)
 
-    def amplitude(self, out: Array | None = None) -> Array:
-        """The peak amplitude at each frequency, at `time_s`."""
-        out, amplitudes = self._source._output(out), np.empty(self.grid_size, self.dtype)
-        self._amplitudes(self._address, amplitudes)
-        out[:] = amplitudes
-        return out
-
     def phase(self, out: Array | None = None) -> Array:
         """The phase at each frequency, at `time_s`, counted as BayesSpectrum.phase counts it."""
         sines, cosines = as_pairs(self._source, self.mean()[1:])
-        return np.arctan2(cosines, sines, out=self._source._output(out))
+        return np.arctan2(cosines, sines, out=self._output(out))
 
     def mean(self) -> Array:
         """The state at `time_s`, laid out as BayesSpectrum.mean lays it out."""
