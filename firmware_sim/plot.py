@@ -1,5 +1,7 @@
 """A picture of a replay: latency over time, its tail against the budget, and FIFO depth."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,6 +13,7 @@ from rtspec.arguments import Array
 from rtspec.plot import new_figure, time_unit
 
 _COLUMNS = 1500  # a long stream is drawn as the largest value in each
+_TITLE_COLUMNS = 100
 _COST, _RESPONSE, _LIMIT, _RAW = "tab:blue", "tab:orange", "tab:red", "tab:gray"
 _STRESS = "tab:purple"
 _RAW_EXPLAINED = (
@@ -24,8 +27,9 @@ def draw_report(report: Report) -> Figure:
     timeline = report.timeline
     figure = new_figure(8.5 if timeline else 6)
     over_time, tail, *fifo = figure.subplots(3 if timeline else 2)
-    title = f"{report.filter_name}, {report.dtype}, on {report.target}\n{report.summary}"
-    figure.suptitle(title, wrap=True, fontsize="medium", parse_math=False)
+    title = f"{report.filter_name}, {report.dtype}, on {report.target}"
+    title += "\n" + textwrap.fill(report.summary, _TITLE_COLUMNS)
+    figure.suptitle(title, fontsize="medium", parse_math=False)
     if timeline:
         _draw_latency(over_time, tail, report, timeline)
         _draw_depth(fifo[0], timeline)

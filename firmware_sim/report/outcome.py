@@ -147,8 +147,9 @@ class Report:
             return []
         spectrum = "" if error.max_spectrum is None else f", spectrum {error.max_spectrum:.2g}"
         text = (
-            f"against float64, at most: peak frequency {error.max_freq_hz:.2g} Hz "
-            f"(median {error.median_freq_hz:.2g}), relative amplitude {error.max_amplitude:.2g}"
+            f"against float64, at most: peak frequency {error.max_freq_hz:.3g} Hz "
+            f"(median {error.median_freq_hz:.2g}; peaks that tie can swap), "
+            f"relative amplitude {error.max_amplitude:.2g}"
         )
         return [("float32", text + spectrum)]
 
