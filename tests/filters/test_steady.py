@@ -235,6 +235,12 @@ def test_a_large_grid_takes_linear_memory_and_finds_its_tone(bins):
     assert f.state_bytes < 100 * bins and f.safe_gains == (bins > 2048)
 
 
+def test_the_arrays_of_a_large_grid_start_at_different_places_in_a_page():
+    s = BayesSpectrum(np.arange(1.0, 1025), rate_hz=2560, steady=True).state.filter
+    walked = s.mean, s.motion, s.model.basis, s.model.settled_gains
+    assert len({array.ctypes.data % 4096 for array in walked}) == len(walked)
+
+
 @pytest.mark.parametrize(
     ("reason", "act"),
     [

@@ -11,6 +11,10 @@ from rtspec.kernels.lang.structs import Field, Layout, Struct
 
 ALIGNMENT = 64  # a cache line, and the widest vector
 
+# A load waits for an earlier store at the same place in another page. So arrays of these many
+# bytes, which a loop may walk side by side, are set a little apart.
+LARGE, STAGGER = 2048, 320
+
 
 class State:
     """What a kernel is handed. From Python, fields read as scalars, array views and States."""
@@ -86,7 +90,8 @@ def pack(values: Struct, variant: Variant) -> State:
     for at, field, array in _arrays(values, layout, 0):
         end += -end % ALIGNMENT
         slots.append((at, [end - at, *array.shape, 0][:3]))
-        end += array.size * variant.storage(field.kind.element).itemsize
+        size = array.size * variant.storage(field.kind.element).itemsize
+        end += size + (STAGGER if size >= LARGE else 0)
     memory = _aligned_zeros(end + -end % ALIGNMENT)
     for at, slot in slots:
         np.ndarray(3, np.int64, memory, at)[:] = slot
