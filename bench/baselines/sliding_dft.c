@@ -2,9 +2,12 @@
  * Built with -DM=<frequencies> -DN=<window>. If `spectra` is given, it gets a row each sample. */
 #include <math.h>
 
+/* Large arrays are set apart within a page, as ours are. */
+#define ROOM (M < 512 ? M : M + 80)
+
 void run(int count, const float *x, float *restrict spectra, float *amplitude)
 {
-    float re[M] = {0}, im[M] = {0}, c[M], s[M], window[N] = {0};
+    float re[ROOM] = {0}, im[ROOM] = {0}, c[ROOM], s[ROOM], window[N] = {0};
     for (int k = 0; k < M; k++) {
         c[k] = (float)cos(6.283185307179586 * (k + 1) / N);
         s[k] = (float)sin(6.283185307179586 * (k + 1) / N);

@@ -3,10 +3,13 @@
  * `along` and `across` have the offset's gain first. */
 #include <math.h>
 
+/* Large arrays are set apart within a page, as ours are. */
+#define ROOM (M < 512 ? M : M + 80)
+
 void run(int count, const double *t, const float *x, const double *freqs,
          const float *restrict along, const float *restrict across, float *amplitude)
 {
-    float a[M] = {0}, b[M] = {0}, s[M], c[M], angle[M], offset = x[0];
+    float a[ROOM] = {0}, b[ROOM] = {0}, s[ROOM], c[ROOM], angle[ROOM], offset = x[0];
 
     for (int n = 0; n < count; n++) {
         const double now = t[n] - t[0];
