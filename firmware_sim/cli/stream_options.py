@@ -83,7 +83,8 @@ def read_stream(args: argparse.Namespace) -> tuple[Samples, Settings]:
     if saved := load_stream(args.file, args.samples):
         if settings.rate_hz is None:
             raise ValueError("a saved hard stream needs the filter's options, with its --rate")
-        _refuse(args, _READ_OPTIONS, "says how to read a recording, not a saved hard stream")
+        for flag in _given(args, _READ_OPTIONS):
+            note(f"{flag} is ignored: it says how to read a recording, not a saved hard stream")
         return inject(saved.t, saved.x, faults, seed=args.seed), choose(settings)
     with open_input(args) as recording:
         settings = choose_for(settings, recording, note)
@@ -94,10 +95,14 @@ def read_stream(args: argparse.Namespace) -> tuple[Samples, Settings]:
     return samples, settings
 
 
+def _given(args: argparse.Namespace, names: Iterable[str]) -> list[str]:
+    given = (n for n in names if getattr(args, n) is not None and getattr(args, n) is not False)
+    return [f"--{name.replace('_', '-')}" for name in given]
+
+
 def _refuse(args: argparse.Namespace, names: Iterable[str], why: str) -> None:
-    for name in names:
-        if getattr(args, name) is not None and getattr(args, name) is not False:
-            raise ValueError(f"--{name.replace('_', '-')} {why}")
+    if flags := _given(args, names):
+        raise ValueError(f"{flags[0]} {why}")
 
 
 def _require_room(count: int) -> None:

@@ -70,13 +70,13 @@ def test_faults_need_no_file_and_follow_the_seed(command):
     assert statuses[0]["ok"] == pytest.approx(8550, rel=0.03)
 
 
-def test_a_saved_hard_stream_takes_faults_and_refuses_what_it_would_ignore(command):
+def test_a_saved_hard_stream_takes_faults_and_names_what_it_ignores(command):
     t = np.arange(100) / 200
     save_stream("hard.csv", checked_samples(t, np.sin(99 * t)))
     _, out, _ = command(f"replay hard.csv {GRID} --missing 1 --json -")
     assert json.loads(out)["statuses"]["missing"] == 100
     status, _, err = command(f"replay hard.csv {GRID} --value 2")
-    assert status == 2 and "--value says how to read a recording" in err
+    assert status == 0 and "--value is ignored" in err
 
 
 def test_a_saved_hard_stream_that_was_cut_short_is_named(command):
